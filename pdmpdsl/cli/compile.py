@@ -33,8 +33,8 @@ def add_parser(commands: Any) -> None:
 
 def _compile(args: argparse.Namespace) -> int:
     from pdmpdsl.codegen.module import generate_module
+    from pdmpdsl.io.writing import write_text
     from pdmpdsl.loading import load
-    from pdmpdsl.writing import write_text
 
     model = load(args.model)
     output = f"{model.name}.py" if args.output is None else args.output

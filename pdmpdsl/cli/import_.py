@@ -10,7 +10,7 @@ from typing import Any
 
 from pdmpdsl.cli.arguments import add_command
 from pdmpdsl.errors import Error
-from pdmpdsl.writing import write_text
+from pdmpdsl.io.writing import write_text
 
 
 def add_parser(commands: Any) -> None:

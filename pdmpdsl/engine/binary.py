@@ -14,10 +14,10 @@ from pathlib import Path
 import llvmlite
 
 from pdmpdsl.engine.build import PREFIX
-from pdmpdsl.engine.machine import Library, host
 from pdmpdsl.errors import Error
 from pdmpdsl.folders import cache_folder, source_digest
-from pdmpdsl.writing import replacing
+from pdmpdsl.io.writing import replacing
+from pdmpdsl.lowering.machine import Library, host
 
 _LOCK = threading.Lock()
 _CHECKSUM_BYTES = 32

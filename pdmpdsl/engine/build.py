@@ -10,7 +10,7 @@ import sys
 
 import llvmlite.binding as llvm
 
-from pdmpdsl.engine.machine import target_machine
+from pdmpdsl.lowering.machine import target_machine
 
 PREFIX = "pdmpdsl_"
 

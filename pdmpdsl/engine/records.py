@@ -6,12 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.errors import Error
-
-FloatArray = NDArray[np.float64]
-IntArray = NDArray[np.int64]
 
 FIXED_STEP_ORDERS = {"euler": 1, "trapezoid": 2, "radau3": 3, "lobatto4": 4}
 METHODS = ("auto", "thinning", "dopri5", "radau5", *FIXED_STEP_ORDERS, "mean")

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdmpdsl.engine.codes import DEGREE
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
+from pdmpdsl.lowering.codes import DEGREE
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
 
 LAYERS = 256
 _TAIL_START = 7.69711747013104972  # for which layers of equal area end exactly at the top

@@ -11,7 +11,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from pdmpdsl.errors import Diagnostic, ModelError, Span
-from pdmpdsl.reading import plain_lines, read_text
+from pdmpdsl.io.reading import plain_lines, read_text
 from pdmpdsl.wording import printable
 
 _MAX_CHARACTERS = 30_000_000

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from pdmpdsl.errors import Error
 from pdmpdsl.folders import cache_folder, data_folder, source_digest
-from pdmpdsl.writing import write_text
+from pdmpdsl.io.writing import write_text
 
-_COMPILER = ("syntax", "model", "analysis", "codegen", "loading")
+_COMPILER = ("syntax", "model", "analysis", "codegen", "ir", "loading")
 
 
 def cached_code(key: object, generate: Callable[[], str]) -> str:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from pdmpdsl import reading
 from pdmpdsl.errors import Error, did_you_mean
+from pdmpdsl.io import reading
 from pdmpdsl.loading.gallery import bundled_models
 from pdmpdsl.loading.model import Model
 from pdmpdsl.loading.modules import check_module, execute_file

@@ -9,9 +9,9 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping, Sequence
 
-from pdmpdsl.engine.codes import LANES
+from pdmpdsl.ir.graph import Graph, Node
 from pdmpdsl.lowering.addresses import IN_SCIPY, address_of
-from pdmpdsl.lowering.graph import Graph, Node
+from pdmpdsl.lowering.codes import LANES
 
 Cases = Sequence[Sequence[Node]]
 """For each value of a function's `case` argument, what it writes to `out`."""

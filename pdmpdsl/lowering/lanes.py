@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from pdmpdsl.lowering.graph import Graph, Node
+from pdmpdsl.ir.graph import Graph, Node
 
 _IN_LANES = {"add", "sub", "mul", "div", "neg", "square", "sqrt", "where", "exp", "exprel"}
 _IN_LANES |= {"load", "unless_nan", "lt", "le", "eq", "and", "or", "not", "abs", "max"}

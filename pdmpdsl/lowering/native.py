@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import ctypes
 
-from pdmpdsl.engine.machine import Library
 from pdmpdsl.lowering.assembly import Assembly, Cases
+from pdmpdsl.lowering.machine import Library
 
 _MOST_LINES_TO_OPTIMISE = 3000  # LLVM's optimising back end is superlinear in a block's length
 

@@ -10,14 +10,15 @@ from types import ModuleType
 
 import numpy as np
 
-from pdmpdsl.engine import codes
-from pdmpdsl.engine.records import FloatArray, Settings
+from pdmpdsl.arrays import FloatArray
+from pdmpdsl.engine.records import Settings
+from pdmpdsl.ir.graph import Node, slots_in
+from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.assembly import Assembly, Cases, LaneAssembly
-from pdmpdsl.lowering.graph import Node, slots_in
 from pdmpdsl.lowering.lanes import without_calls
-from pdmpdsl.lowering.margins import Margins
 from pdmpdsl.lowering.native import NativeFunctions
 from pdmpdsl.lowering.rewrites import with_reciprocals
+from pdmpdsl.lowering.rounding import Margins
 from pdmpdsl.lowering.sizes import AssumedSizes, lineages
 from pdmpdsl.lowering.structure import drives, is_monotone, linear_form
 from pdmpdsl.lowering.switches import SwitchFinder

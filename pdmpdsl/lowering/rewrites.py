@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pdmpdsl.lowering.graph import Graph, Node
+from pdmpdsl.ir.graph import Graph, Node
 
 
 def with_reciprocals(graph: Graph, roots: Sequence[Node], continuous: int) -> list[Node]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from pdmpdsl.lowering.graph import Graph, Node, slots_in
+from pdmpdsl.ir.graph import Graph, Node, slots_in
 from pdmpdsl.lowering.traced import Traced
 
 _MOST_SEARCHED = 12  # variables, for all their subsets to be tried

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdmpdsl.lowering.graph import Graph, Node
+from pdmpdsl.ir.graph import Graph, Node
 
 _Line = tuple[Node, Node]  # a and b of a + b y
 

@@ -11,9 +11,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pdmpdsl.engine.codes import FLOOR, NOT_NEGATIVE, POSITIVE, SIGN
-from pdmpdsl.lowering.graph import Graph, Node
-from pdmpdsl.lowering.margins import error_in
+from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.lowering.codes import FLOOR, NOT_NEGATIVE, POSITIVE, SIGN
+from pdmpdsl.lowering.rounding import error_in
 
 _TIME = 1  # the mask of slot 0
 _ROUNDING = 1e-13

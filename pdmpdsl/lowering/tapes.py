@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine import operations
-from pdmpdsl.engine.records import FloatArray
 from pdmpdsl.engine.state import Tape
 from pdmpdsl.engine.structs import private
-from pdmpdsl.lowering.graph import Graph, Node
+from pdmpdsl.ir.graph import Graph, Node
 
 
 class TapePlan:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-from pdmpdsl.lowering.graph import Graph, Node
-from pdmpdsl.lowering.tracing import Tracer
+from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.ir.tracing import Tracer
 
 
 @dataclass(frozen=True)

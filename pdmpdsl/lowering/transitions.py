@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pdmpdsl.engine import codes
-from pdmpdsl.engine.codes import LANES
 from pdmpdsl.engine.state import Lists
 from pdmpdsl.engine.structs import ints, private
-from pdmpdsl.lowering.graph import mask_of, slots_in
+from pdmpdsl.ir.graph import mask_of, slots_in
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import LANES
 from pdmpdsl.lowering.traced import Traced
 
 Reactants = tuple[tuple[int, int], ...]  # slots and orders

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
 from pdmpdsl.errors import Error
 from pdmpdsl.results.paths import owners
 from pdmpdsl.results.records import Outcome

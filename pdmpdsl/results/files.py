@@ -8,9 +8,9 @@ from pathlib import Path
 
 from pdmpdsl import validate
 from pdmpdsl.errors import Error
+from pdmpdsl.io.writing import replacing
 from pdmpdsl.results import tables
 from pdmpdsl.results.records import Outcome
-from pdmpdsl.writing import replacing
 
 RESULT_SUFFIXES = (".csv", ".nc")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")

@@ -11,10 +11,10 @@ from pathlib import Path
 import xarray as xr
 
 from pdmpdsl.errors import Error
+from pdmpdsl.io.writing import replacing
 from pdmpdsl.results import memory
 from pdmpdsl.results.dataset import FORMAT_VERSION, VERSION_ATTRIBUTE, from_dataset, to_dataset
 from pdmpdsl.results.records import Outcome
-from pdmpdsl.writing import replacing
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

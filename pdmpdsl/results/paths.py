@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray, IntArray, Log
+from pdmpdsl.arrays import FloatArray, IntArray
+from pdmpdsl.engine.records import Log
 
 
 @dataclass(frozen=True)

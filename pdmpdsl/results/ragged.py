@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray, IntArray, Log
+from pdmpdsl.arrays import FloatArray, IntArray
+from pdmpdsl.engine.records import Log
 from pdmpdsl.results.paths import firings
 from pdmpdsl.results.records import position
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray, IntArray, Log, Settings
+from pdmpdsl.arrays import FloatArray, IntArray
+from pdmpdsl.engine.records import Log, Settings
 from pdmpdsl.errors import Error
 from pdmpdsl.results.paths import Paths
 from pdmpdsl.results.tally import Tally

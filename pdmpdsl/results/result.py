@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdmpdsl import validate
-from pdmpdsl.engine.records import FloatArray, IntArray
+from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.errors import Error
 from pdmpdsl.results import dwell, files, tables
 from pdmpdsl.results.ragged import Events, Jumps, Ragged, cells

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
 from pdmpdsl.results.tally import Tally
 
 Statistic = Any  # a float, or an array with one axis for each swept parameter

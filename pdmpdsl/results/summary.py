@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pdmpdsl.display import Block, Report, Table, as_json, estimate, figure, quantity
 from pdmpdsl.results import statistics
-from pdmpdsl.results.display import Block, Report, Table, as_json, estimate, figure, quantity
 from pdmpdsl.results.records import Outcome
 from pdmpdsl.results.tally import tally
 from pdmpdsl.wording import labelled, plural

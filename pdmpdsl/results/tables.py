@@ -8,7 +8,8 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from pdmpdsl import validate
-from pdmpdsl.engine.records import IntArray, Log
+from pdmpdsl.arrays import IntArray
+from pdmpdsl.engine.records import Log
 from pdmpdsl.results.records import Outcome, free_names
 
 TABLES = ("values", "events", "jumps")

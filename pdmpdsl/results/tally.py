@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray, IntArray
+from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.results.paths import Paths, firings, owners
 
 

@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from pdmpdsl import validate
-from pdmpdsl.analysis.theorem.findings import QUICK, THOROUGH, Effort, Finding, examine
+from pdmpdsl.display import Block, Report, Table
 from pdmpdsl.loading import Model, load
 from pdmpdsl.model.symbolic import SymbolicModel
-from pdmpdsl.results.display import Block, Report, Table
+from pdmpdsl.theorem.findings import QUICK, THOROUGH, Effort, Finding, examine
 from pdmpdsl.wording import plural
 
 _WIDTH = 100

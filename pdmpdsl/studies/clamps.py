@@ -7,10 +7,10 @@ import warnings
 from typing import Any
 
 from pdmpdsl import validate
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
 from pdmpdsl.errors import Error, ModelWarning
+from pdmpdsl.execution import legends
 from pdmpdsl.loading import Model
-from pdmpdsl.studies import probing
 from pdmpdsl.wording import suggestion
 
 Waveform = tuple[FloatArray, FloatArray]
@@ -24,12 +24,12 @@ def checked_clamps(
     """The clamps that are expressions, and those that are waveforms."""
     expressions, waveforms = {}, {}
     for name, value in validate.by_name("clamp", clamp).items():
-        if name not in (known := probing.recordable(model.module)):
+        if name not in (known := legends.recordable(model.module)):
             raise Error(
                 f"cannot clamp `{name}`: the model has no such name; {suggestion(name, known)}"
             )
         if file := waveform_file(value):
-            from pdmpdsl.studies.waveform_file import read_waveform
+            from pdmpdsl.io.waveforms import read_waveform
 
             units = model.module.TIME_UNIT, model.module.UNITS.get(name, "")
             waveforms[name] = read_waveform(file, name, units)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from pdmpdsl import validate
+from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine.records import (
     DEFAULT_MAX_JUMPS,
     DEFAULT_RTOL,
     FIXED_STEP_ORDERS,
     METHODS,
-    FloatArray,
     Settings,
 )
 from pdmpdsl.errors import Error

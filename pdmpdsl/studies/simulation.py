@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 
 from pdmpdsl import validate
 from pdmpdsl.errors import Error
+from pdmpdsl.execution.executing import execute
+from pdmpdsl.execution.experiment import Experiment
+from pdmpdsl.execution.progress import saying_if_slow
+from pdmpdsl.execution.threads import usable_cores
 from pdmpdsl.loading import load
 from pdmpdsl.results import Result, files, memory
 from pdmpdsl.results.records import Protocol
 from pdmpdsl.studies import request
 from pdmpdsl.studies.clamps import checked_clamps
-from pdmpdsl.studies.execution import execute
-from pdmpdsl.studies.experiment import Experiment
-from pdmpdsl.studies.progress import saying_if_slow
-from pdmpdsl.studies.threads import usable_cores
 
 if TYPE_CHECKING:
-    from pdmpdsl.studies.checkpoint import Checkpoint
+    from pdmpdsl.execution.checkpoint import Checkpoint
 
 _MOST_WORKERS = 1024
 
@@ -126,7 +126,7 @@ def _run(
 
 def _checkpoint(output: Path | None, resume: bool) -> Checkpoint | None:
     if output and files.is_netcdf(output):
-        from pdmpdsl.studies.checkpoint import Checkpoint
+        from pdmpdsl.execution.checkpoint import Checkpoint
 
         return Checkpoint(output, resume)
     if resume:

@@ -11,7 +11,7 @@ from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
-from pdmpdsl.reading import plain_lines
+from pdmpdsl.io.reading import plain_lines
 from pdmpdsl.syntax import layout, tree
 from pdmpdsl.syntax.near_misses import Failure, explain
 from pdmpdsl.syntax.nodes import DECIMAL_POINT, to_node

@@ -9,7 +9,7 @@ from engine_support import ADAPTIVE, assert_mean, assert_poisson, run
 
 import pdmpdsl
 from pdmpdsl.engine.records import Control, Settings
-from pdmpdsl.lowering.simulator import Simulator
+from pdmpdsl.engine.simulator import Simulator
 from pdmpdsl.lowering.tapes import TapePlan
 
 methods = pytest.mark.parametrize("method", [*ADAPTIVE, "lobatto4"])

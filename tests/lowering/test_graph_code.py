@@ -10,8 +10,8 @@ from scipy import special
 
 import pdmpdsl
 from pdmpdsl.engine.binary import kernel_address
+from pdmpdsl.ir.graph import Graph
 from pdmpdsl.lowering.assembly import Assembly, LaneAssembly
-from pdmpdsl.lowering.graph import Graph
 from pdmpdsl.lowering.lanes import without_calls
 from pdmpdsl.lowering.native import NativeFunctions
 from pdmpdsl.lowering.program import program_of

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from pdmpdsl import ModelError, limits
+from pdmpdsl.io.reading import read_text
 from pdmpdsl.model.build import build_model
-from pdmpdsl.reading import read_text
 
 MODELS = sorted((Path(__file__).parent / "mistakes").glob("*.pdmp"))
 MESSAGES = Path(__file__).parent / "messages.txt"

@@ -7,7 +7,7 @@ from scipy import stats
 
 import pdmpdsl
 from pdmpdsl import Error, simulate, sweep
-from pdmpdsl.results.display import estimate
+from pdmpdsl.display import estimate
 
 
 @pytest.fixture(scope="module")

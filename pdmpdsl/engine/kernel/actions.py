@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import BAD_VALUE, GLOBAL_ERROR, NOT_WHOLE, OUT_OF_RANGE, RUNNING, STOPPED
-from pdmpdsl.engine.kernel.basics import fail, is_finite, tolerance
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.numerics import fail, is_finite, tolerance
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down
 from pdmpdsl.engine.kernel.randomness import next_uniform
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering.codes import (
+    BAD_VALUE,
+    GLOBAL_ERROR,
+    NOT_WHOLE,
+    OUT_OF_RANGE,
+    RUNNING,
+    STOPPED,
+)
 
 
 @inlined

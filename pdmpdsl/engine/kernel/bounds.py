@@ -6,10 +6,9 @@ change is one vector addition a level, and a search one vector comparison a leve
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import FAN, FAN_BITS, LANES
-from pdmpdsl.engine.kernel.basics import INF, NAN
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import enclose
+from pdmpdsl.engine.kernel.numerics import INF, NAN
 from pdmpdsl.engine.kernel.primitives import (
     bits_of,
     count_reached,
@@ -24,6 +23,7 @@ from pdmpdsl.engine.kernel.primitives import (
 )
 from pdmpdsl.engine.kernel.rates import rate_function, weigh
 from pdmpdsl.engine.state import Box, Sim
+from pdmpdsl.lowering.codes import FAN, FAN_BITS, LANES
 
 LARGEST_TOTAL = 1e300
 _SCATTER = 0x2545F4914F6CDD1D

@@ -7,16 +7,16 @@ affects the speed and not the law.
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import CLOSED_FORM, DEGREE, RUNNING, UNBOUNDED_RATE
-from pdmpdsl.engine.kernel.basics import INF, fail, resolution
 from pdmpdsl.engine.kernel.bounds import LARGEST_TOTAL, bound_in_cell, bound_rates, build_tree
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import enclose
+from pdmpdsl.engine.kernel.numerics import INF, fail, resolution
 from pdmpdsl.engine.kernel.primitives import larger, power_of_two_below, round_down, smaller
 from pdmpdsl.engine.kernel.rates import vet_rates
 from pdmpdsl.engine.kernel.segments import extent, slope_at
 from pdmpdsl.engine.kernel.switching import first_doubtful
 from pdmpdsl.engine.state import Flow, Sim
+from pdmpdsl.lowering.codes import CLOSED_FORM, DEGREE, RUNNING, UNBOUNDED_RATE
 
 _BEHIND = 0.15  # the radius against the direction of motion, as a fraction
 _OVERLAP = 1 / 32  # of cells, so that leaving one ends inside the next

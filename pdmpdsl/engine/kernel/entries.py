@@ -4,21 +4,13 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.codes import (
-    CLOSED_FORM,
-    EXPLICIT,
-    LEFT_THINNING,
-    RUNNING,
-    STOPPED,
-    UNBOUNDED_RATE,
-)
-from pdmpdsl.engine.kernel import basics, intervals, randomness
+from pdmpdsl.engine.kernel import intervals, numerics, randomness
 from pdmpdsl.engine.kernel.actions import note_excursions
-from pdmpdsl.engine.kernel.basics import INF, NAN, goes_on
 from pdmpdsl.engine.kernel.compiling import compiled, exported
 from pdmpdsl.engine.kernel.events import arm_events, watch_breaches
 from pdmpdsl.engine.kernel.firing import begin_counting
 from pdmpdsl.engine.kernel.hitting import hit
+from pdmpdsl.engine.kernel.numerics import INF, NAN, goes_on
 from pdmpdsl.engine.kernel.randomness import begin_stream
 from pdmpdsl.engine.kernel.rates import weigh_all
 from pdmpdsl.engine.kernel.recording import record_before
@@ -28,6 +20,14 @@ from pdmpdsl.engine.kernel.switching import update_switches
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
 from pdmpdsl.engine.state import Sim, Tape
 from pdmpdsl.engine.structs import Floats
+from pdmpdsl.lowering.codes import (
+    CLOSED_FORM,
+    EXPLICIT,
+    LEFT_THINNING,
+    RUNNING,
+    STOPPED,
+    UNBOUNDED_RATE,
+)
 
 
 @compiled
@@ -122,19 +122,19 @@ def enclose(tape: Tape, memory: Floats) -> None:
 
 @exported
 def exprel(x: float) -> float:
-    return basics.exprel(x)
+    return numerics.exprel(x)
 
 
 @exported
 def tanh(x: float) -> float:
-    return basics.tanh(x)
+    return numerics.tanh(x)
 
 
 @exported
 def exprel_slope(x: float) -> float:
     if abs(x) < 0.01:
         return 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144))))
-    return (math.exp(x) - basics.exprel(x)) / x
+    return (math.exp(x) - numerics.exprel(x)) / x
 
 
 @exported

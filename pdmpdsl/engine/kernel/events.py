@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import (
-    EVENTS_ACCUMULATE,
-    FIXED_STEP,
-    RUNNING,
-    SIGN,
-    STOPPED,
-    SWITCH_CHATTERS,
-)
 from pdmpdsl.engine.kernel.actions import act
-from pdmpdsl.engine.kernel.basics import fail
 from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
 from pdmpdsl.engine.kernel.recording import append
 from pdmpdsl.engine.kernel.stimuli import find_next_edge, pass_knots
@@ -24,6 +16,14 @@ from pdmpdsl.engine.kernel.switching import (
     update_switches,
 )
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering.codes import (
+    EVENTS_ACCUMULATE,
+    FIXED_STEP,
+    RUNNING,
+    SIGN,
+    STOPPED,
+    SWITCH_CHATTERS,
+)
 
 _LONGEST_CASCADE = 10_000
 _CROSSINGS_PER_CHECK = 4096

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.codes import DEGREE, LANES
-from pdmpdsl.engine.kernel.basics import INF, is_finite
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.field import (
     allowed_error,
@@ -15,8 +13,10 @@ from pdmpdsl.engine.kernel.field import (
     go_to_stage,
     has_weight,
 )
+from pdmpdsl.engine.kernel.numerics import INF, is_finite
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted
 from pdmpdsl.engine.state import Butcher, Flow, Sim
+from pdmpdsl.lowering.codes import DEGREE, LANES
 
 
 @compiled

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import LANES
-from pdmpdsl.engine.kernel.basics import INF, is_finite, tolerance
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.numerics import INF, is_finite, tolerance
 from pdmpdsl.engine.kernel.primitives import (
     evaluate,
     larger,
@@ -18,6 +17,7 @@ from pdmpdsl.engine.kernel.rates import sum_loads
 from pdmpdsl.engine.kernel.switching import update_switches
 from pdmpdsl.engine.state import Butcher, Flow, Sim
 from pdmpdsl.engine.structs import Floats
+from pdmpdsl.lowering.codes import LANES
 
 # An integral is held to its increase in one step, which is stricter than to its whole size.
 _RATE_ALLOWANCE = 10

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import (
+from pdmpdsl.engine.kernel.actions import act
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.numerics import fail, goes_on, resolution
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering.codes import (
     JUMPS_ACCUMULATE,
     OUT_OF_RANGE,
     SOURCE,
@@ -12,10 +16,6 @@ from pdmpdsl.engine.codes import (
     TARGET_GROUP,
     TOO_MANY_JUMPS,
 )
-from pdmpdsl.engine.kernel.actions import act
-from pdmpdsl.engine.kernel.basics import fail, goes_on, resolution
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.state import Sim
 
 _JUMPS_PER_CHECK = 4096
 _QUICKER = 0.95

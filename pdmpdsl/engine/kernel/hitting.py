@@ -7,20 +7,9 @@ weights. The fixed-step methods start again at every jump, as the algorithm says
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import (
-    CONDITIONS,
-    EFFECTS,
-    FIXED_STEP,
-    FLOW,
-    IS_PLAIN,
-    JUMPS_ACCUMULATE,
-    LANES,
-    MOVE_WIDTH,
-    RUNNING,
-)
-from pdmpdsl.engine.kernel.basics import INF, TRUSTED_FALL, fail, goes_on, is_finite
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.firing import fire, fire_plainly
+from pdmpdsl.engine.kernel.numerics import INF, TRUSTED_FALL, fail, goes_on, is_finite
 from pdmpdsl.engine.kernel.primitives import (
     Vector,
     add_lanes,
@@ -53,6 +42,17 @@ from pdmpdsl.engine.kernel.windows import (
     horizon,
 )
 from pdmpdsl.engine.state import Flow, Jumps, Sim
+from pdmpdsl.lowering.codes import (
+    CONDITIONS,
+    EFFECTS,
+    FIXED_STEP,
+    FLOW,
+    IS_PLAIN,
+    JUMPS_ACCUMULATE,
+    LANES,
+    MOVE_WIDTH,
+    RUNNING,
+)
 
 _NO_JUMP = -1
 _TRUSTED_RISE = 1000  # a step's error in a rate function was judged by the load that it had

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import TOO_STIFF
-from pdmpdsl.engine.kernel.basics import EPSILON, INF, fail, is_finite
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.field import allowed_error, blame, change_in_step, field, go_to_stage
 from pdmpdsl.engine.kernel.linear import factorise, set_identity, solve, subtract_at
+from pdmpdsl.engine.kernel.numerics import EPSILON, INF, fail, is_finite
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted
 from pdmpdsl.engine.kernel.segments import locate, slope_at
 from pdmpdsl.engine.state import Butcher, Sim
+from pdmpdsl.lowering.codes import TOO_STIFF
 
 _RADAU_GAMMA = 0.27488882959567734  # the real eigenvalue of the Radau IIA matrix
 _BETWEEN_NODES = 0.37

@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 
 from pdmpdsl.engine import operations as op
-from pdmpdsl.engine.kernel.basics import INF, NAN, exprel, tanh
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.numerics import INF, NAN, exprel, tanh
 from pdmpdsl.engine.kernel.primitives import larger, round_down, smaller
 from pdmpdsl.engine.state import Tape
 from pdmpdsl.engine.structs import Floats

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import USUAL_FLOOR
-from pdmpdsl.engine.kernel.basics import goes_on
 from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.numerics import goes_on
 from pdmpdsl.engine.kernel.primitives import larger, shifted
 from pdmpdsl.engine.state import Flow, Newton, Sim
+from pdmpdsl.lowering.codes import USUAL_FLOOR
 
 
 @compiled

@@ -6,9 +6,9 @@ wide; its excess then shrinks when the step is halved, which that of a real peak
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.basics import INF
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.field import has_weight
+from pdmpdsl.engine.kernel.numerics import INF
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.segments import enclose_along, locate
 from pdmpdsl.engine.state import Butcher, Sim, Tape

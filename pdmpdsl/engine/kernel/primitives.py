@@ -12,9 +12,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from pdmpdsl.engine.codes import LANES
 from pdmpdsl.engine.kernel.compiling import WORD, apart, numba_type, primitive
 from pdmpdsl.engine.structs import Floats, Ints
+from pdmpdsl.lowering.codes import LANES
 
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)

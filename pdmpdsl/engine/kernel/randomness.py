@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.codes import OUT_OF_UNIFORMS
-from pdmpdsl.engine.kernel.basics import INF, NAN, fail
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.numerics import INF, NAN, fail
 from pdmpdsl.engine.kernel.primitives import (
     likely,
     rotate_left,
@@ -21,6 +20,7 @@ from pdmpdsl.engine.kernel.primitives import (
 )
 from pdmpdsl.engine.state import Sim, Stream
 from pdmpdsl.engine.ziggurat import LAYERS
+from pdmpdsl.lowering.codes import OUT_OF_UNIFORMS
 
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _FIRST_MIXER = 0xBF58476D1CE4E5B9 - 2**64

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import BAD_RATE, RUNNING
 from pdmpdsl.engine.kernel.actions import uncertainty
-from pdmpdsl.engine.kernel.basics import INF, fail, resolution
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import enclose
+from pdmpdsl.engine.kernel.numerics import INF, fail, resolution
 from pdmpdsl.engine.kernel.primitives import evaluate, smaller
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.kernel.switching import first_change, update_switches
 from pdmpdsl.engine.state import Jumps, Sim
+from pdmpdsl.lowering.codes import BAD_RATE, RUNNING
 
 
 @inlined

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import LOG_FULL
-from pdmpdsl.engine.kernel.basics import fail
 from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import call_back, evaluate, shifted
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.state import Sim, Table
+from pdmpdsl.lowering.codes import LOG_FULL
 
 
 @compiled

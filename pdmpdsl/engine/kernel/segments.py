@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.codes import CLOSED_FORM
-from pdmpdsl.engine.kernel.basics import EPSILON, NEAR_ZERO, exprel_near_zero
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import Interval, enclose
+from pdmpdsl.engine.kernel.numerics import EPSILON, NEAR_ZERO, exprel_near_zero
 from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.state import Flow, Sim, Tape
+from pdmpdsl.lowering.codes import CLOSED_FORM
 
 
 @inlined

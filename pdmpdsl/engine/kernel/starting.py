@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine import codes
-from pdmpdsl.engine.codes import RUNNING, STAGE_WIDTH
 from pdmpdsl.engine.kernel.actions import act, is_whole
-from pdmpdsl.engine.kernel.basics import INF, NAN, fail
 from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.numerics import INF, NAN, fail
 from pdmpdsl.engine.kernel.primitives import evaluate, round_down, shifted, smaller
 from pdmpdsl.engine.kernel.randomness import binomial_quantile, next_uniform
 from pdmpdsl.engine.kernel.switching import update_switches
 from pdmpdsl.engine.state import Sim, Start
 from pdmpdsl.engine.structs import Floats
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import RUNNING, STAGE_WIDTH
 
 
 @compiled

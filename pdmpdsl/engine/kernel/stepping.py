@@ -4,7 +4,23 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.codes import (
+from pdmpdsl.engine.kernel.actions import note_excursions
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages, step_times_eigenvalue
+from pdmpdsl.engine.kernel.field import field, make_dense
+from pdmpdsl.engine.kernel.implicit import (
+    defect_error,
+    implicit_stages,
+    refuse_stiffness,
+    step_times_norm,
+)
+from pdmpdsl.engine.kernel.numerics import INF, fail, goes_on, is_finite, resolution
+from pdmpdsl.engine.kernel.peaks import misses_a_peak
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
+from pdmpdsl.engine.kernel.rates import vet_rates
+from pdmpdsl.engine.kernel.upstroke import reaches_a_switch
+from pdmpdsl.engine.state import Flow, Sim
+from pdmpdsl.lowering.codes import (
     BAD_FLOW,
     BLOW_UP,
     CLOSED_FORM,
@@ -17,22 +33,6 @@ from pdmpdsl.engine.codes import (
     USUAL_FLOOR,
     WENT_STIFF,
 )
-from pdmpdsl.engine.kernel.actions import note_excursions
-from pdmpdsl.engine.kernel.basics import INF, fail, goes_on, is_finite, resolution
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages, step_times_eigenvalue
-from pdmpdsl.engine.kernel.field import field, make_dense
-from pdmpdsl.engine.kernel.implicit import (
-    defect_error,
-    implicit_stages,
-    refuse_stiffness,
-    step_times_norm,
-)
-from pdmpdsl.engine.kernel.peaks import misses_a_peak
-from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
-from pdmpdsl.engine.kernel.rates import vet_rates
-from pdmpdsl.engine.kernel.upstroke import reaches_a_switch
-from pdmpdsl.engine.state import Flow, Sim
 
 _HUGE = 1e290
 _DEEPEST = 1e-100

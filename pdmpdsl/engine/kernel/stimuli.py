@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import RUNNING
-from pdmpdsl.engine.kernel.basics import INF
 from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.numerics import INF
 from pdmpdsl.engine.kernel.primitives import smaller
 from pdmpdsl.engine.kernel.switching import first_change
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering.codes import RUNNING
 
 
 @compiled

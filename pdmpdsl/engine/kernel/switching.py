@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import FLOOR, NOT_NEGATIVE, POSITIVE, SIGN
-from pdmpdsl.engine.kernel.basics import INF, goes_on, is_finite, resolution
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.numerics import INF, goes_on, is_finite, resolution
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down, smaller
 from pdmpdsl.engine.kernel.segments import enclose_along, locate
 from pdmpdsl.engine.state import Sim, Switches
+from pdmpdsl.lowering.codes import FLOOR, NOT_NEGATIVE, POSITIVE, SIGN
 
 _PATIENCE = 128  # doubtful enclosures, before samples may settle a smooth stretch
 _UNDEFINED = 0.5  # the value of a sign or a floor of NaN, which none of a number has

@@ -6,7 +6,32 @@ rate varies along the flow the bounds are the rates, and this is Gillespie's dir
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import (
+from pdmpdsl.engine.kernel.bounds import (
+    LARGEST_TOTAL,
+    add_to_tree,
+    build_tree,
+    search_tree,
+    update_dependents,
+)
+from pdmpdsl.engine.kernel.boxes import leave_box, open_box, scale_radii, time_of_exit
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.firing import fire, fire_plainly
+from pdmpdsl.engine.kernel.numerics import INF, TRUSTED_FALL, fail, goes_on
+from pdmpdsl.engine.kernel.primitives import count_reached, larger, likely, load, smaller, spread
+from pdmpdsl.engine.kernel.randomness import exponential, generate
+from pdmpdsl.engine.kernel.rates import rate_function, vet_rates
+from pdmpdsl.engine.kernel.recording import record_before
+from pdmpdsl.engine.kernel.segments import locate
+from pdmpdsl.engine.kernel.stepping import begin_segment
+from pdmpdsl.engine.kernel.windows import (
+    EVERYTHING,
+    close_window,
+    finish_jump,
+    finish_window,
+    horizon,
+)
+from pdmpdsl.engine.state import Box, Sim
+from pdmpdsl.lowering.codes import (
     BOUND_EXCEEDED,
     CONDITIONS,
     EFFECTS,
@@ -22,31 +47,6 @@ from pdmpdsl.engine.codes import (
     TRANSITION,
     VARYING_RATES,
 )
-from pdmpdsl.engine.kernel.basics import INF, TRUSTED_FALL, fail, goes_on
-from pdmpdsl.engine.kernel.bounds import (
-    LARGEST_TOTAL,
-    add_to_tree,
-    build_tree,
-    search_tree,
-    update_dependents,
-)
-from pdmpdsl.engine.kernel.boxes import leave_box, open_box, scale_radii, time_of_exit
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.kernel.firing import fire, fire_plainly
-from pdmpdsl.engine.kernel.primitives import count_reached, larger, likely, load, smaller, spread
-from pdmpdsl.engine.kernel.randomness import exponential, generate
-from pdmpdsl.engine.kernel.rates import rate_function, vet_rates
-from pdmpdsl.engine.kernel.recording import record_before
-from pdmpdsl.engine.kernel.segments import locate
-from pdmpdsl.engine.kernel.stepping import begin_segment
-from pdmpdsl.engine.kernel.windows import (
-    EVERYTHING,
-    close_window,
-    finish_jump,
-    finish_window,
-    horizon,
-)
-from pdmpdsl.engine.state import Box, Sim
 
 
 @compiled

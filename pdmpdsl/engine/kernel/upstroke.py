@@ -6,15 +6,15 @@ than lies between two floats. The steps go on with the clock held, and become on
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import DEGREE
-from pdmpdsl.engine.kernel.basics import resolution
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages
 from pdmpdsl.engine.kernel.field import change_in_step, field, make_dense
+from pdmpdsl.engine.kernel.numerics import resolution
 from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.kernel.segments import polynomial_at
 from pdmpdsl.engine.kernel.switching import first_changed
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering.codes import DEGREE
 
 _MOST_ATTEMPTS = 100_000
 _LONGEST = 1e5  # in floats of time

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.codes import CONDITIONS, FLOW, RUNNING, STEADY_RATES, STOPPED, VARYING_RATES
-from pdmpdsl.engine.kernel.basics import INF
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.events import cross, settle
 from pdmpdsl.engine.kernel.firing import check_jumps, show_progress
+from pdmpdsl.engine.kernel.numerics import INF
 from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.kernel.rates import keep_signs_until, weigh_all
 from pdmpdsl.engine.kernel.recording import append, record_before
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.kernel.switching import first_change, update_switches
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering.codes import CONDITIONS, FLOW, RUNNING, STEADY_RATES, STOPPED, VARYING_RATES
 
 EVERYTHING = FLOW | VARYING_RATES | STEADY_RATES | CONDITIONS
 WINDOW_ENDS = -1

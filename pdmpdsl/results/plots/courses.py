@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
 from pdmpdsl.results.paths import Paths, firings, owners
 from pdmpdsl.results.plots.panels import (
     named,

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
+from pdmpdsl.display import quantity
 from pdmpdsl.errors import Error
-from pdmpdsl.results.display import quantity
 from pdmpdsl.results.dwell import dwell_times
 from pdmpdsl.results.plots.panels import named, series_colours, whole_ticks
 from pdmpdsl.results.plots.style import label, typeset

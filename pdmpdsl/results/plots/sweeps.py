@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from pdmpdsl.engine.records import FloatArray
+from pdmpdsl.arrays import FloatArray
+from pdmpdsl.display import quantity
 from pdmpdsl.errors import Error
-from pdmpdsl.results.display import quantity
 from pdmpdsl.results.plots.panels import Panel, named, series_colours
 from pdmpdsl.results.plots.style import label, typeset
 from pdmpdsl.results.records import Outcome

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdmpdsl.engine.records import FloatArray, Log
+from pdmpdsl.arrays import FloatArray
+from pdmpdsl.engine.records import Log
 from pdmpdsl.results import Result
 
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from pdmpdsl.display import MISSING, Block, Report, Table, as_json, quantity
 from pdmpdsl.results import Result
-from pdmpdsl.results.display import MISSING, Block, Report, Table, as_json, quantity
 from pdmpdsl.studies.convergence.fitting import Row
 from pdmpdsl.studies.convergence.trial import Reference
 from pdmpdsl.wording import plural

@@ -1,0 +1,85 @@
+"""Small things that the whole kernel uses."""
+
+from __future__ import annotations
+
+import math
+
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.primitives import multiply_add, smaller
+from pdmpdsl.engine.state import Flow, Sim
+from pdmpdsl.lowering.codes import CANCELLED, RUNNING, STOPPED
+
+EPSILON = 2.0**-52
+INF = math.inf
+NAN = math.nan
+NEAR_ZERO = 0.25
+TRUSTED_FALL = 2.0**-16  # a total that falls further is mostly the rounding of what it was
+
+
+@inlined
+def is_finite(x: float) -> bool:
+    return abs(x) < INF
+
+
+@inlined
+def exprel_near_zero(x: float) -> float:
+    """(exp(x) - 1) / x by its series, to rounding where |x| < NEAR_ZERO."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = multiply_add(x2, multiply_add(x, 1 / 24, 1 / 6), 0.5 * x)
+    middle = multiply_add(
+        x2, multiply_add(x, 1 / 40320, 1 / 5040), multiply_add(x, 1 / 720, 1 / 120)
+    )
+    high = multiply_add(x, 1 / 3628800, 1 / 362880)
+    high = multiply_add(x2, multiply_add(x, 1 / 479001600, 1 / 39916800), high)
+    return 1 + multiply_add(x4, multiply_add(x4, high, middle), low)
+
+
+@inlined
+def exprel(x: float) -> float:
+    """(exp(x) - 1) / x."""
+    if abs(x) < NEAR_ZERO:
+        return exprel_near_zero(x)
+    return (math.exp(x) - 1) / smaller(x, 1e300)
+
+
+@compiled
+def tanh(x: float) -> float:
+    """To a few units in the last place, at a third of the C library's cost."""
+    if abs(x) < NEAR_ZERO:
+        half = x * exprel_near_zero(x)
+        growth = half * (half + 2)  # exp(2 x) - 1
+        return growth / (growth + 2)
+    decay = math.exp(-2 * abs(x))
+    return math.copysign((1 - decay) / (1 + decay), x)
+
+
+@compiled
+def fail(sim: Sim, status: int, culprit: int, value: float) -> None:
+    """End the path. The first failure is the one reported."""
+    if sim.status <= STOPPED:
+        sim.status = status
+        sim.culprit = culprit
+        sim.value = value
+
+
+@inlined
+def goes_on(sim: Sim) -> bool:
+    """Whether the path is still running and still wanted."""
+    if sim.cancel[0] != 0 and sim.status == RUNNING:
+        sim.status = CANCELLED
+    return sim.status == RUNNING
+
+
+@inlined
+def resolution(sim: Sim, t: float) -> float:
+    """At least the spacing of floats near `t`."""
+    return EPSILON * t + sim.grain
+
+
+@inlined
+def tolerance(flow: Flow, index: int, size: float) -> float:
+    """The local error allowed in a variable of this size."""
+    if flow.atol >= 0:
+        return flow.rtol * size + flow.atol + 1e-300
+    return flow.rtol * (size + flow.floors[index] * smaller(flow.peaks[index], 1.0))

@@ -1,0 +1,99 @@
+"""Choosing how to run a model, and saying why."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmpdsl.arrays import FloatArray, IntArray
+from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
+from pdmpdsl.errors import Error
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.program import Program
+
+MOST_IMPLICIT_VARIABLES = 2000  # the Newton matrix then takes 288 MB a thread
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    reason: str
+    stepper: int
+    thins: bool
+    may_stop_thinning: bool
+    may_switch: bool  # between the explicit and the implicit stepper
+    may_be_implicit: bool
+    knots: tuple[FloatArray, IntArray, FloatArray]  # times, slots and values of the waveforms
+
+    def outcome(self, adapted: int) -> tuple[str, str]:
+        """The method and the reason, once some paths have run."""
+        method, reason = self.method, self.reason
+        if adapted & codes.LEFT_THINNING:
+            method, reason = "dopri5", "the bounds on the rates were too loose for thinning"
+        if adapted & codes.WENT_STIFF:
+            if method == "dopri5":
+                return "radau5", "the flow turned out to be stiff"
+            reason += "; the flow turned out to be stiff, so radau5 integrated it"
+        return method, reason
+
+
+def _automatic(program: Program, settings: Settings) -> tuple[str, str]:
+    if settings.uniforms is not None:
+        return "dopri5", "given uniforms define a path only for a hitting-time method"
+    if not program.module.TRANSITIONS:
+        if program.linear is None:
+            return "dopri5", "the model has no jumps"
+        return "thinning", "the model has no jumps, and its flow has a closed form"
+    if not program.dimensions:
+        return "thinning", "no rate varies along the flow, so this is Gillespie's method"
+    if program.linear is None:
+        return "thinning", "the rates have interval bounds along the flow's dense output"
+    return "thinning", "the rates have interval bounds and the flow has a closed form"
+
+
+def _knots(program: Program, settings: Settings) -> tuple[FloatArray, IntArray, FloatArray]:
+    """Each piece of a waveform starts at a knot; the first and the last are level."""
+    times, slots, values = [np.zeros(0)], [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    for name, parameters in program.module.WAVEFORMS.items():
+        at, levels = settings.waveforms[name]
+        spans = np.diff(at)
+        slopes = np.divide(np.diff(levels), spans, out=np.zeros(len(spans)), where=spans > 0)
+        columns = np.r_[0, at], np.r_[levels[0], levels], np.r_[0, slopes, 0]
+        for parameter, column in zip(parameters, columns, strict=True):
+            times.append(np.r_[-np.inf, at])
+            slots.append(np.full(len(column), program.traced.slot(parameter)))
+            values.append(column)
+    order = np.argsort(np.concatenate(times), kind="stable")
+    return np.concatenate(times)[order], np.concatenate(slots)[order], np.concatenate(values)[order]
+
+
+def plan_run(program: Program, settings: Settings) -> Plan:
+    asked = settings.method
+    method, reason = (
+        _automatic(program, settings) if asked == "auto" else (asked, "it was asked for")
+    )
+    thins = method in ("thinning", "mean")
+    stepper = codes.IMPLICIT if method == "radau5" else codes.EXPLICIT
+    if method in FIXED_STEP_ORDERS:
+        stepper = codes.FIXED_STEP
+    elif thins and program.linear is not None:
+        stepper = codes.CLOSED_FORM
+    is_small = len(program.flow) <= MOST_IMPLICIT_VARIABLES
+    is_implicit = asked in ("radau5", *FIXED_STEP_ORDERS) and asked != "euler"
+    if is_implicit and not is_small:
+        raise Error(
+            f"`{asked}` takes at most {MOST_IMPLICIT_VARIABLES} variables that flow, "
+            f"and this model has {len(program.flow)}; use `dopri5`"
+        )
+    may_switch = asked in ("auto", "thinning", "mean") and is_small
+    return Plan(
+        method=method,
+        reason=reason,
+        stepper=stepper,
+        thins=thins,
+        may_stop_thinning=asked == "auto",
+        may_switch=may_switch,
+        may_be_implicit=is_implicit or may_switch,
+        knots=_knots(program, settings),
+    )

@@ -1,0 +1,1 @@
+"""Running an experiment: scheduling its paths on threads or a cluster, with checkpoints."""

@@ -1,0 +1,178 @@
+"""Putting the pieces of a run together, in the order of their paths."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pdmpdsl.execution.chunks import Piece, block_paths, combined, path_bytes
+from pdmpdsl.execution.experiment import Experiment
+from pdmpdsl.loading.modules import public_parameters
+from pdmpdsl.results import memory
+from pdmpdsl.results.paths import Paths, join
+from pdmpdsl.results.records import Outcome, Point, Protocol
+from pdmpdsl.results.tally import Tally, merge, tally
+
+_POINT_BYTES = 4000  # the Python objects that describe one point
+_PATHS_TO_FORECAST_FROM = 100
+
+
+class Collector:
+    """Rows number the paths of all points in order; the first `rows` of them are finished."""
+
+    def __init__(self, experiment: Experiment, workers: int) -> None:
+        self._protocol = protocol = experiment.protocol
+        self._legend = experiment.legend
+        self._free = _spare_memory(protocol, workers)
+        self._log_bytes = 0
+        module = experiment.module()
+        public = public_parameters(module)
+        self._points = []
+        for point in range(protocol.points):
+            values = experiment.parameters(point, module)
+            onset = experiment.onset(module, values)
+            self._points.append(Point({name: values[name] for name in public}, onset, "", ""))
+        self.total_rows = protocol.points * protocol.paths
+        kept_rows = 0 if protocol.moments_only else self.total_rows
+        settings = protocol.settings
+        self._values = np.empty((len(settings.record), kept_rows, len(settings.times)))
+        # With running moments, a point's list is its tally so far and then an unfinished block.
+        self._pieces: list[list[Piece]] = [[] for _ in self._points]
+        self.rows = 0
+
+    def row(self, point: int, path: int) -> int:
+        return point * self._protocol.paths + path
+
+    def store(self, piece: Piece) -> Piece:
+        """Move a piece's values to their place in the result. Any thread may call this."""
+        paths = piece.data
+        if (
+            self._protocol.moments_only
+            or isinstance(paths, Tally)
+            or paths.values.base is self._values
+        ):
+            return piece
+        place = self._values[
+            :, self.row(piece.point, piece.first) : self.row(piece.point, piece.stop)
+        ]
+        place[...] = paths.values
+        return replace(piece, data=replace(paths, values=place))
+
+    def accepts(self, piece: Piece) -> bool:
+        """Whether it comes next, or is a later tally of the current point."""
+        if isinstance(piece.data, Tally) and piece.first == 0:
+            return self.row(piece.point, 0) <= self.rows < self.row(piece.point, piece.stop)
+        return self.row(piece.point, piece.first) == self.rows
+
+    def add(self, piece: Piece) -> None:
+        protocol = self._protocol
+        earlier = self._pieces[piece.point] if piece.first else []
+        if not protocol.moments_only:
+            earlier.append(self.store(piece))
+        elif piece.stop % block_paths(protocol) == 0 or piece.stop == protocol.paths:
+            earlier = [self._folded([*earlier, piece])]
+        else:
+            earlier.append(piece)
+        self._pieces[piece.point], self.rows = earlier, self.row(piece.point, piece.stop)
+        if isinstance(piece.data, Paths) and not protocol.moments_only:
+            self._watch_logs(piece.data, piece.stop)
+
+    def since(self, row: int) -> list[Piece]:
+        """The pieces that bring a collector with `row` finished rows up to this one."""
+        paths = self._protocol.paths
+        return [
+            piece
+            for pieces in self._pieces[row // paths : self.rows // paths + 1]
+            for piece in pieces
+            if self.row(piece.point, piece.stop) > row
+        ]
+
+    def warnings(self) -> list[str]:
+        """The first for each variable."""
+        found: dict[str, str] = {}
+        for piece in self.since(0):
+            for name, message in piece.warnings.items():
+                found.setdefault(name, message + self.place(piece.point, " ({})"))
+        return list(found.values())
+
+    def place(self, point: int, form: str) -> str:
+        """Where a point is in the sweep, put into `form`; "" if there is no sweep."""
+        swept = [f"{name} = {value:.10g}" for name, value in self._protocol.swept(point).items()]
+        return form.format(f"at {', '.join(swept)}") if swept else ""
+
+    def outcome(self) -> Outcome:
+        """The finished paths; of an unfinished sweep, the most that fill a whole array."""
+        protocol = _leading(self._protocol, self.rows)
+        groups = self._pieces[: protocol.points]
+        paths, tallies = None, []
+        if protocol.moments_only:
+            groups = [[self._folded(pieces)] for pieces in groups]
+            tallies = [piece.data for (piece,) in groups if isinstance(piece.data, Tally)]
+        else:
+            parts = [part for pieces in groups for part in _paths_in(pieces)]
+            paths = join(parts, self._values[:, : protocol.points * protocol.paths])
+        notes = [combined(pieces, pieces[0].data) for pieces in groups]
+        points = [
+            replace(point, method=note.method, reason=note.reason)
+            for point, note in zip(self._points, notes, strict=False)
+        ]
+        return Outcome(protocol, self._legend, points, paths, tallies)
+
+    def _folded(self, pieces: list[Piece]) -> Piece:
+        tallies = [piece.data for piece in pieces if isinstance(piece.data, Tally)]
+        if block := _paths_in(pieces):
+            onset = self._points[pieces[0].point].onset
+            tallies.append(tally(join(block), len(self._legend.events), onset))
+        return combined(pieces, merge(*tallies) if len(tallies) > 1 else tallies[0])
+
+    def _watch_logs(self, paths: Paths, finished: int) -> None:
+        """Their size is known only by running, so refuse as soon as it can be foreseen."""
+        self._log_bytes += paths.log_bytes
+        foreseeable = finished >= _PATHS_TO_FORECAST_FROM and self.rows == finished
+        size = self._log_bytes * (self._protocol.paths / finished if foreseeable else 1)
+        memory.require(
+            2 * size,  # joining the logs copies them
+            "the kept jumps" if paths.jumps else "the times of the events",
+            "use fewer `paths` or an earlier `until`"
+            + (
+                ", record fewer names, or drop `keep_jumps`"
+                if paths.jumps
+                else ", or `moments_only`"
+            ),
+            self._free,
+        )
+
+
+def _paths_in(pieces: list[Piece]) -> list[Paths]:
+    return [piece.data for piece in pieces if isinstance(piece.data, Paths)]
+
+
+def _spare_memory(protocol: Protocol, workers: int) -> int:
+    """What the output leaves free. Output that will not fit is refused here, before the run."""
+    rows = protocol.points * protocol.paths
+    kept = 2 * protocol.points if protocol.moments_only else rows
+    passing = min(rows, workers * block_paths(protocol)) * (6 if protocol.moments_only else 1)
+    size = (kept + passing) * path_bytes(protocol) + protocol.points * _POINT_BYTES
+    advice = "use a larger `every`, or `record` fewer names"
+    if protocol.over:
+        advice = f"sweep fewer points, {advice}"
+    if protocol.paths > 1 and not protocol.moments_only:
+        advice = f"keep only running moments (`moments_only`), run fewer `paths`, {advice}"
+    free = memory.available()
+    memory.require(size, "the output", advice, free)
+    return max(1, free - size)
+
+
+def _leading(protocol: Protocol, rows: int) -> Protocol:
+    """The protocol of the largest whole array within the first `rows` rows."""
+    shape = (*protocol.shape, protocol.paths)
+    lengths = [
+        max(1, min(length, rows // math.prod(shape[axis + 1 :])))
+        for axis, length in enumerate(shape)
+    ]
+    over = {
+        name: values[:n] for (name, values), n in zip(protocol.over.items(), lengths, strict=False)
+    }
+    return replace(protocol, over=over, paths=lengths[-1])

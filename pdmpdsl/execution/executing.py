@@ -1,0 +1,65 @@
+"""Carrying out an experiment: on threads or a cluster, afresh or from a checkpoint."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
+
+from pdmpdsl.errors import Error, ModelWarning, SimulationError
+from pdmpdsl.execution.collecting import Collector
+from pdmpdsl.execution.experiment import Experiment
+from pdmpdsl.execution.progress import ProgressBar
+from pdmpdsl.execution.scheduling import Pool, run_jobs
+from pdmpdsl.execution.threads import Threads
+from pdmpdsl.results import Result
+from pdmpdsl.results.records import Outcome, Protocol
+
+if TYPE_CHECKING:
+    from pdmpdsl.execution.checkpoint import Checkpoint
+
+
+def execute(
+    experiment: Experiment,
+    workers: int,
+    client: Any = None,
+    checkpoint: Checkpoint | None = None,
+    progress: bool = False,
+) -> Outcome:
+    protocol = experiment.protocol
+    collector = Collector(experiment, workers)
+    with ExitStack() as stack:
+        if checkpoint:
+            stack.enter_context(checkpoint.keeping(protocol, collector))
+        pool = stack.enter_context(closing(_pool(experiment, workers, client, collector)))
+        bar = ProgressBar(experiment.legend.name, collector.total_rows, progress)
+        stack.callback(bar.close)
+
+        def tick(done: float) -> None:
+            bar.update(done)
+            if checkpoint:
+                checkpoint.save_if_due(collector)
+
+        failure = run_jobs(protocol, pool, collector, tick)
+        bar.close()
+        for message in collector.warnings() + ([] if failure else experiment.warnings()):
+            warnings.warn(message, ModelWarning, stacklevel=4)
+        if failure:
+            raise _explained(failure, collector, protocol)
+    return collector.outcome()
+
+
+def _explained(failure: Error, collector: Collector, protocol: Protocol) -> Error:
+    if place := collector.place(collector.rows // protocol.paths, "  in the sweep, {}"):
+        failure.add_note(place)
+    if isinstance(failure, SimulationError) and collector.rows:
+        failure.result = Result(collector.outcome())
+    return failure
+
+
+def _pool(experiment: Experiment, workers: int, client: Any, collector: Collector) -> Pool:
+    if client is None:
+        return Threads(experiment, workers, collector.store)
+    from pdmpdsl.execution.cluster import Cluster
+
+    return Cluster(experiment, client)

@@ -1,0 +1,114 @@
+"""What a worker does: simulate some paths of one point, a block at a time."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from pdmpdsl.engine.records import Control
+from pdmpdsl.errors import Error
+from pdmpdsl.execution.chunks import Piece, block_paths
+from pdmpdsl.execution.experiment import Experiment
+from pdmpdsl.results.paths import Paths
+from pdmpdsl.results.tally import tally
+
+if TYPE_CHECKING:
+    from pdmpdsl.engine.simulator import Simulator
+
+_KEPT_POINTS = 4
+
+
+class Job(NamedTuple):
+    """Paths of one point: either whole blocks, or a part of one block."""
+
+    point: int
+    first: int
+    paths: int
+
+
+class Report(NamedTuple):
+    pieces: list[Piece]
+    failure: Error | None
+    seconds: float
+
+
+class Watch:
+    """Lets another thread follow one job and cancel it."""
+
+    def __init__(self) -> None:
+        self.cancelled = False
+        self._current = (0, Control())
+
+    def control(self, paths_before: int) -> Control:
+        control = Control()
+        self._current = (paths_before, control)
+        if self.cancelled:
+            control.cancel()
+        return control
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        self._current[1].cancel()
+
+    @property
+    def paths_done(self) -> float:
+        paths_before, control = self._current
+        return paths_before + control.paths_done
+
+
+class Runner:
+    """Runs the jobs of one experiment, from any number of threads."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._module = experiment.module()
+        self._lock = threading.Lock()
+        self._prepared: dict[int, tuple[Simulator, float]] = {}
+
+    def prepare(self, point: int) -> tuple[Simulator, float]:
+        """The simulator of a point, and its onset. The first call may compile machine code."""
+        from pdmpdsl.engine.simulator import Simulator
+
+        experiment = self._experiment
+        with self._lock:
+            if point not in self._prepared:
+                if len(self._prepared) >= _KEPT_POINTS:
+                    del self._prepared[min(self._prepared)]
+                parameters = experiment.parameters(point, self._module)
+                settings = experiment.protocol.settings
+                self._prepared[point] = (
+                    Simulator(self._module, parameters, settings, experiment.file),
+                    experiment.onset(self._module, parameters),
+                )
+            return self._prepared[point]
+
+    def run(self, job: Job, watch: Watch, store: Callable[[Piece], Piece] | None = None) -> Report:
+        """`store` may move each piece's values to their final place, on this thread."""
+        try:
+            simulator, onset = self.prepare(job.point)
+        except Error as error:
+            return Report([], error, 0.0)
+        started = time.perf_counter()
+        protocol, events = self._experiment.protocol, len(self._experiment.legend.events)
+        block, stop = block_paths(protocol), job.first + job.paths
+        pieces, failure = [], None
+        for first in range(job.first, stop, block):
+            batch = simulator.run(first, min(block, stop - first), watch.control(first - job.first))
+            paths = Paths(
+                batch.values, batch.jump_counts, batch.stop_times, batch.events, batch.jumps
+            )
+            piece = Piece(
+                job.point, first, paths, batch.method, batch.reason, batch.adapted, batch.warnings
+            )
+            if batch.paths:
+                whole = first % block == 0 and piece.stop == min(first + block, protocol.paths)
+                if protocol.moments_only and whole:
+                    piece = replace(piece, data=tally(paths, events, onset))
+                pieces.append(store(piece) if store else piece)
+            failure = batch.failure
+            if failure or watch.cancelled:
+                break
+        return Report(pieces, failure, time.perf_counter() - started)

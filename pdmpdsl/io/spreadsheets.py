@@ -1,0 +1,94 @@
+"""How spreadsheets spell a number, and how a column's title names its unit."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+
+from pdmpdsl.arrays import FloatArray
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\u200f": None})
+_GROUPING = " '’\u00a0\u2009\u202f"
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|(?!0)\d{{1,3}}(?:[{other}{_GROUPING}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_FAILED = re.compile(r"#{3,}|#N/?[AVD]|#[^\W\d][\w/]*[!?]|Err:\d+|(?i:[-+]?(nan|inf|infinity)|n/a)")
+_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]+?)\s*[)\]]")
+_TRAILING_UNIT = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)(\S+)")
+
+
+def number(cell: str, mark: str) -> float | None:
+    """The finite number that `cell` spells if `mark` is the decimal mark."""
+    if not (mark == "." and _PLAIN.fullmatch(cell)):
+        cell = cell.translate(_SIGNS).removeprefix("'").removeprefix("=").strip('"')
+        cell = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", cell)  # accountants' negatives
+        if not _GROUPED[mark].fullmatch(cell):
+            return None
+        cell = re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", ".")
+    return value if math.isfinite(value := float(cell)) else None
+
+
+def is_numeric(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_failed_number(cell: str) -> bool:
+    """What a spreadsheet or a program leaves in place of a number: #DIV/0!, #N/A, NaN."""
+    return _FAILED.fullmatch(cell) is not None
+
+
+def bare(title: str) -> str:
+    """A title with no unit in brackets."""
+    found = _BRACKETED_UNIT.fullmatch(title)
+    return found[1] if found else title
+
+
+def is_time_unit(text: str) -> bool:
+    return text.lower() not in ("", "t", "time") and _conversion(text, "s") is not None
+
+
+def names_a_time_unit(line: str) -> bool:
+    return any(map(is_time_unit, re.findall(r"[(\[]\s*(\w+)\s*[)\]]", line)))
+
+
+def in_unit(values: FloatArray, title: str, unit: str, name: str) -> FloatArray | None:
+    """The `values` of `name`, converted to `unit` from the one in `title`; None if it has none.
+
+    Raises ValueError if the title's unit does not fit, or is in doubt.
+    """
+    bracketed = _BRACKETED_UNIT.fullmatch(title)
+    found = bracketed or _TRAILING_UNIT.fullmatch(title)
+    if not found:
+        return None
+    given = found[2]
+    if unit == given or given in (unit.upper(), unit.lower()):  # `MV` is not megavolts here
+        return values
+    conversion = _conversion(given, unit)
+    if conversion is None:
+        if bracketed:
+            raise ValueError(f"`{given}` is not a unit that converts to the model's `{unit}`")
+        return None
+    if given == name and not bracketed:
+        raise ValueError(f"`{given}` could be the name or its unit; put the unit in brackets")
+    return values * conversion[0] + conversion[1]
+
+
+def _conversion(given: str, unit: str) -> tuple[float, float] | None:
+    """The factor and the shift that take one unit to the other."""
+    from pdmpdsl.model.unit_text import read_unit
+    from pdmpdsl.syntax.report import Mistake
+
+    try:
+        source, target = (read_unit(unicodedata.normalize("NFKC", text)) for text in (given, unit))
+        if source.dimensions != target.dimensions:
+            return None
+        shift = float(source.offset - target.offset) / float(target.scale)
+        return float(source.ratio_to(target)), shift
+    except Mistake:
+        return None

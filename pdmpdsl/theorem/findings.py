@@ -1,0 +1,110 @@
+"""Decide every claim about a model, each within its share of the work."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from pdmpdsl.model.symbolic import SymbolicModel
+from pdmpdsl.theorem import bounds, lipschitz, mistakes, numbers, smoothness
+from pdmpdsl.theorem.enclosure import Point
+from pdmpdsl.theorem.graph import Exhausted, Graph
+from pdmpdsl.theorem.invariance import invariant
+from pdmpdsl.theorem.numbers import Number
+from pdmpdsl.theorem.outcome import Outcome, Verdict
+from pdmpdsl.theorem.regularity import regular
+from pdmpdsl.theorem.system import System, build_system
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The verdict on one assumption. docs/checks.md explains each `id` and its `value`."""
+
+    id: str
+    verdict: Verdict
+    value: float | None
+    witness: dict[str, float] | None
+    message: str
+    value_counts: float | None = None
+
+
+@dataclass(frozen=True)
+class Effort:
+    steps: int  # for each claim; a step is about one operation on an interval
+    passes: int  # and as many more as it takes to evaluate the model this often
+    tolerance: Number
+    total: float = math.inf  # steps for everything, however large the model
+
+
+THOROUGH = Effort(steps=500_000, passes=60, tolerance=numbers.rational(1, 1000))
+QUICK = Effort(steps=80_000, passes=15, tolerance=numbers.rational(1, 25), total=250_000)
+
+_MOST_STEPS = 4_000_000  # to build a model, and for each claim on account of its size
+_CLAIMS: Mapping[str, Callable[[System], Outcome]] = {
+    "invariant": invariant,
+    "flow-bound": bounds.flow_bound,
+    "flow-lipschitz": lipschitz.flow_lipschitz,
+    "flow-smooth": smoothness.flow_smooth,
+    "rates-nonnegative": bounds.rates_nonnegative,
+    "rate-lower": bounds.rate_lower,
+    "rate-upper": bounds.rate_upper,
+    "rate-lipschitz": lipschitz.rate_lipschitz,
+    "rate-smooth": smoothness.rate_smooth,
+    "jump-lipschitz": lipschitz.jump_lipschitz,
+}
+_OUT_OF_WORK = "the work allowed ran out; narrower ranges or a smaller model may help"
+
+
+def examine(
+    model: SymbolicModel, params: Mapping[str, float], until: float | None, effort: Effort
+) -> tuple[list[Finding], list[tuple[int, str]]]:
+    """The findings, and the warnings with their lines."""
+    warnings = list(mistakes.unused_names(model))
+    graph = Graph()
+    graph.limit = min(_MOST_STEPS, effort.total)
+    try:
+        system = build_system(graph, model, params, until, effort.tolerance)
+    except Exhausted:
+        names = [*_CLAIMS, "regular"]
+        return [Finding(name, "unknown", None, None, _OUT_OF_WORK) for name in names], warnings
+    allowance = effort.steps + min(effort.passes * system.size, _MOST_STEPS)
+
+    def allow_more() -> None:
+        graph.limit = graph.work + min(allowance, (effort.total - graph.work) / 2)
+
+    def decide(claim: Callable[[System], Outcome]) -> Outcome:
+        allow_more()
+        try:
+            return claim(system)
+        except Exhausted:
+            return Outcome("unknown", _OUT_OF_WORK)
+
+    outcomes = {name: decide(claim) for name, claim in _CLAIMS.items()}
+    last = decide(lambda system: regular(system, outcomes["rate-upper"].verdict == "proved"))
+    if last.verdict == "proved" and outcomes["invariant"].verdict != "proved":
+        last = replace(last, message=f"while the state stays in its ranges, {last.message}")
+    outcomes["regular"] = last
+    allow_more()
+    with suppress(Exhausted):
+        for scheme in system.schemes:
+            warnings += mistakes.scheme_faults(system, scheme)
+    graph.limit = math.inf
+    return [_finding(system, name, outcome) for name, outcome in outcomes.items()], warnings
+
+
+def _finding(system: System, name: str, outcome: Outcome) -> Finding:
+    witness = None if outcome.witness is None else _whole_state(system, outcome.witness)
+    return Finding(
+        name, outcome.verdict, outcome.value, witness, outcome.message, outcome.value_counts
+    )
+
+
+def _whole_state(system: System, point: Point) -> dict[str, float]:
+    axes, full = system.domain.axes, system.domain.completed(point)
+    shown = [x for x in full if axes[x].role != "draw"]
+    return {
+        x.data: int(full[x].p) if axes[x].whole and full[x].q == 1 else numbers.to_float(full[x])
+        for x in sorted(shown, key=lambda x: (x is system.time, x.index))
+    }
