@@ -20,7 +20,7 @@ import numpy as np
 from pdmpdsl._version import __version__
 from pdmpdsl.engine.records import Log
 from pdmpdsl.errors import Error, ModelWarning, SimulationError
-from pdmpdsl.execution.chunks import Piece
+from pdmpdsl.execution.chunks import Chunk
 from pdmpdsl.execution.collecting import Collector
 from pdmpdsl.execution.journal import Journal, Record
 from pdmpdsl.results import files
@@ -67,9 +67,9 @@ class Checkpoint:
     def keeping(self, protocol: Protocol, collector: Collector) -> Iterator[None]:
         """Fill the collector from the journal, and keep what it gains, however the run ends."""
         if self._header:
-            for piece in map(_piece, self._journal.records()):
-                if collector.accepts(piece):
-                    collector.add(piece)
+            for chunk in map(_chunk, self._journal.records()):
+                if collector.accepts(chunk):
+                    collector.add(chunk)
         else:
             self._start(protocol)
         self._saved_rows, self._due = collector.rows, time.monotonic() + _SAVE_SECONDS
@@ -172,12 +172,12 @@ def _require_same(asked: dict[str, Any], saved: dict[str, Any], file: Path) -> N
         )
 
 
-def _record(piece: Piece) -> Record:
+def _record(chunk: Chunk) -> Record:
     about = {
-        field.name: getattr(piece, field.name) for field in fields(Piece) if field.name != "data"
+        field.name: getattr(chunk, field.name) for field in fields(Chunk) if field.name != "data"
     }
-    about["warnings"] = dict(piece.warnings)
-    data = piece.data
+    about["warnings"] = dict(chunk.warnings)
+    data = chunk.data
     if isinstance(data, Tally):
         return Record({**about, "tally": True}, list(data))
     logs = [data.events] if data.jumps is None else [data.events, data.jumps]
@@ -185,10 +185,10 @@ def _record(piece: Piece) -> Record:
     return Record(about, [data.values, data.jump_counts, data.stop_times, *columns])
 
 
-def _piece(record: Record) -> Piece:
+def _chunk(record: Record) -> Chunk:
     about, arrays = record
     if about.pop("tally", False):
-        return Piece(data=Tally(*arrays), **about)
+        return Chunk(data=Tally(*arrays), **about)
     values, jump_counts, stop_times, *logs = arrays
     jumps = Log(*logs[4:]) if logs[4:] else None
-    return Piece(data=Paths(values, jump_counts, stop_times, Log(*logs[:4]), jumps), **about)
+    return Chunk(data=Paths(values, jump_counts, stop_times, Log(*logs[:4]), jumps), **about)

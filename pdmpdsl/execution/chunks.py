@@ -14,7 +14,7 @@ _MOST_BLOCK_PATHS = 2**13
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     """Consecutive paths of one point, or their tally."""
 
     point: int
@@ -30,14 +30,14 @@ class Piece:
         return self.first + (self.data.paths if isinstance(self.data, Tally) else len(self.data))
 
 
-def combined(pieces: Sequence[Piece], data: Paths | Tally) -> Piece:
-    """One piece in place of consecutive ones, which says the same however they were cut."""
-    telling = next((piece for piece in pieces if piece.adapted), pieces[0])
+def combined(chunks: Sequence[Chunk], data: Paths | Tally) -> Chunk:
+    """One chunk in place of consecutive ones, which says the same however they were cut."""
+    telling = next((chunk for chunk in chunks if chunk.adapted), chunks[0])
     warnings: dict[str, str] = {}
-    for piece in pieces:
-        for name, message in piece.warnings.items():
+    for chunk in chunks:
+        for name, message in chunk.warnings.items():
             warnings.setdefault(name, message)
-    return replace(telling, first=pieces[0].first, data=data, warnings=warnings)
+    return replace(telling, first=chunks[0].first, data=data, warnings=warnings)
 
 
 def path_bytes(protocol: Protocol) -> int:

@@ -13,7 +13,7 @@ from typing import Any
 from pdmpdsl._version import __version__
 from pdmpdsl.errors import Error, ModelWarning
 from pdmpdsl.execution.experiment import Experiment
-from pdmpdsl.execution.running import Job, Report, Runner, Watch
+from pdmpdsl.execution.running import Job, JobReport, Runner, Watch
 
 _CONNECT_SECONDS = 10
 _CANCEL_SECONDS = 0.5
@@ -43,10 +43,10 @@ class Cluster:
             raise _failure(error) from error
         return self._futures[job]
 
-    def report(self, job: Job, future: Any) -> Report:
+    def report(self, job: Job, future: Any) -> JobReport:
         try:
             self._count_workers()
-            return Report(*self._futures.pop(job).result())
+            return JobReport(*self._futures.pop(job).result())
         except Error:
             raise
         except (Exception, CancelledError) as error:  # anything may go wrong on another machine
@@ -86,7 +86,7 @@ class _Station:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Station, (self._version, self._experiment)
 
-    def run(self, job: Job) -> Report:
+    def run(self, job: Job) -> JobReport:
         if self._version != __version__:
             raise Error(
                 f"a worker has pdmpdsl {__version__}, but this is {self._version}; "
@@ -113,7 +113,7 @@ def _place(station: _Station) -> _Station:
     return station
 
 
-def _work(station: _Station, point: int, first: int, paths: int) -> Report:
+def _work(station: _Station, point: int, first: int, paths: int) -> JobReport:
     return station.run(Job(point, first, paths))
 
 

@@ -1,4 +1,4 @@
-"""Putting the pieces of a run together, in the order of their paths."""
+"""Putting the chunks of a run together, in the order of their paths."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdmpdsl.execution.chunks import Piece, block_paths, combined, path_bytes
+from pdmpdsl.execution.chunks import Chunk, block_paths, combined, path_bytes
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.loading.modules import public_parameters
 from pdmpdsl.results import memory
@@ -39,62 +39,62 @@ class Collector:
         settings = protocol.settings
         self._values = np.empty((len(settings.record), kept_rows, len(settings.times)))
         # With running moments, a point's list is its tally so far and then an unfinished block.
-        self._pieces: list[list[Piece]] = [[] for _ in self._points]
+        self._chunks: list[list[Chunk]] = [[] for _ in self._points]
         self.rows = 0
 
     def row(self, point: int, path: int) -> int:
         return point * self._protocol.paths + path
 
-    def store(self, piece: Piece) -> Piece:
-        """Move a piece's values to their place in the result. Any thread may call this."""
-        paths = piece.data
+    def store(self, chunk: Chunk) -> Chunk:
+        """Move a chunk's values to their place in the result. Any thread may call this."""
+        paths = chunk.data
         if (
             self._protocol.moments_only
             or isinstance(paths, Tally)
             or paths.values.base is self._values
         ):
-            return piece
+            return chunk
         place = self._values[
-            :, self.row(piece.point, piece.first) : self.row(piece.point, piece.stop)
+            :, self.row(chunk.point, chunk.first) : self.row(chunk.point, chunk.stop)
         ]
         place[...] = paths.values
-        return replace(piece, data=replace(paths, values=place))
+        return replace(chunk, data=replace(paths, values=place))
 
-    def accepts(self, piece: Piece) -> bool:
+    def accepts(self, chunk: Chunk) -> bool:
         """Whether it comes next, or is a later tally of the current point."""
-        if isinstance(piece.data, Tally) and piece.first == 0:
-            return self.row(piece.point, 0) <= self.rows < self.row(piece.point, piece.stop)
-        return self.row(piece.point, piece.first) == self.rows
+        if isinstance(chunk.data, Tally) and chunk.first == 0:
+            return self.row(chunk.point, 0) <= self.rows < self.row(chunk.point, chunk.stop)
+        return self.row(chunk.point, chunk.first) == self.rows
 
-    def add(self, piece: Piece) -> None:
+    def add(self, chunk: Chunk) -> None:
         protocol = self._protocol
-        earlier = self._pieces[piece.point] if piece.first else []
+        earlier = self._chunks[chunk.point] if chunk.first else []
         if not protocol.moments_only:
-            earlier.append(self.store(piece))
-        elif piece.stop % block_paths(protocol) == 0 or piece.stop == protocol.paths:
-            earlier = [self._folded([*earlier, piece])]
+            earlier.append(self.store(chunk))
+        elif chunk.stop % block_paths(protocol) == 0 or chunk.stop == protocol.paths:
+            earlier = [self._folded([*earlier, chunk])]
         else:
-            earlier.append(piece)
-        self._pieces[piece.point], self.rows = earlier, self.row(piece.point, piece.stop)
-        if isinstance(piece.data, Paths) and not protocol.moments_only:
-            self._watch_logs(piece.data, piece.stop)
+            earlier.append(chunk)
+        self._chunks[chunk.point], self.rows = earlier, self.row(chunk.point, chunk.stop)
+        if isinstance(chunk.data, Paths) and not protocol.moments_only:
+            self._watch_logs(chunk.data, chunk.stop)
 
-    def since(self, row: int) -> list[Piece]:
-        """The pieces that bring a collector with `row` finished rows up to this one."""
+    def since(self, row: int) -> list[Chunk]:
+        """The chunks that bring a collector with `row` finished rows up to this one."""
         paths = self._protocol.paths
         return [
-            piece
-            for pieces in self._pieces[row // paths : self.rows // paths + 1]
-            for piece in pieces
-            if self.row(piece.point, piece.stop) > row
+            chunk
+            for chunks in self._chunks[row // paths : self.rows // paths + 1]
+            for chunk in chunks
+            if self.row(chunk.point, chunk.stop) > row
         ]
 
     def warnings(self) -> list[str]:
         """The first for each variable."""
         found: dict[str, str] = {}
-        for piece in self.since(0):
-            for name, message in piece.warnings.items():
-                found.setdefault(name, message + self.place(piece.point, " ({})"))
+        for chunk in self.since(0):
+            for name, message in chunk.warnings.items():
+                found.setdefault(name, message + self.place(chunk.point, " ({})"))
         return list(found.values())
 
     def place(self, point: int, form: str) -> str:
@@ -105,27 +105,27 @@ class Collector:
     def outcome(self) -> Outcome:
         """The finished paths; of an unfinished sweep, the most that fill a whole array."""
         protocol = _leading(self._protocol, self.rows)
-        groups = self._pieces[: protocol.points]
+        groups = self._chunks[: protocol.points]
         paths, tallies = None, []
         if protocol.moments_only:
-            groups = [[self._folded(pieces)] for pieces in groups]
-            tallies = [piece.data for (piece,) in groups if isinstance(piece.data, Tally)]
+            groups = [[self._folded(chunks)] for chunks in groups]
+            tallies = [chunk.data for (chunk,) in groups if isinstance(chunk.data, Tally)]
         else:
-            parts = [part for pieces in groups for part in _paths_in(pieces)]
+            parts = [part for chunks in groups for part in _paths_in(chunks)]
             paths = join(parts, self._values[:, : protocol.points * protocol.paths])
-        notes = [combined(pieces, pieces[0].data) for pieces in groups]
+        notes = [combined(chunks, chunks[0].data) for chunks in groups]
         points = [
             replace(point, method=note.method, reason=note.reason)
             for point, note in zip(self._points, notes, strict=False)
         ]
         return Outcome(protocol, self._legend, points, paths, tallies)
 
-    def _folded(self, pieces: list[Piece]) -> Piece:
-        tallies = [piece.data for piece in pieces if isinstance(piece.data, Tally)]
-        if block := _paths_in(pieces):
-            onset = self._points[pieces[0].point].onset
+    def _folded(self, chunks: list[Chunk]) -> Chunk:
+        tallies = [chunk.data for chunk in chunks if isinstance(chunk.data, Tally)]
+        if block := _paths_in(chunks):
+            onset = self._points[chunks[0].point].onset
             tallies.append(tally(join(block), len(self._legend.events), onset))
-        return combined(pieces, merge(*tallies) if len(tallies) > 1 else tallies[0])
+        return combined(chunks, merge(*tallies) if len(tallies) > 1 else tallies[0])
 
     def _watch_logs(self, paths: Paths, finished: int) -> None:
         """Their size is known only by running, so refuse as soon as it can be foreseen."""
@@ -145,8 +145,8 @@ class Collector:
         )
 
 
-def _paths_in(pieces: list[Piece]) -> list[Paths]:
-    return [piece.data for piece in pieces if isinstance(piece.data, Paths)]
+def _paths_in(chunks: list[Chunk]) -> list[Paths]:
+    return [chunk.data for chunk in chunks if isinstance(chunk.data, Paths)]
 
 
 def _spare_memory(protocol: Protocol, workers: int) -> int:

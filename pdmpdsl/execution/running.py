@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pdmpdsl.engine.records import Control
 from pdmpdsl.errors import Error
-from pdmpdsl.execution.chunks import Piece, block_paths
+from pdmpdsl.execution.chunks import Chunk, block_paths
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.results.paths import Paths
 from pdmpdsl.results.tally import tally
@@ -29,8 +29,8 @@ class Job(NamedTuple):
     paths: int
 
 
-class Report(NamedTuple):
-    pieces: list[Piece]
+class JobReport(NamedTuple):
+    chunks: list[Chunk]
     failure: Error | None
     seconds: float
 
@@ -85,30 +85,32 @@ class Runner:
                 )
             return self._prepared[point]
 
-    def run(self, job: Job, watch: Watch, store: Callable[[Piece], Piece] | None = None) -> Report:
-        """`store` may move each piece's values to their final place, on this thread."""
+    def run(
+        self, job: Job, watch: Watch, store: Callable[[Chunk], Chunk] | None = None
+    ) -> JobReport:
+        """`store` may move each chunk's values to their final place, on this thread."""
         try:
             simulator, onset = self.prepare(job.point)
         except Error as error:
-            return Report([], error, 0.0)
+            return JobReport([], error, 0.0)
         started = time.perf_counter()
         protocol, events = self._experiment.protocol, len(self._experiment.legend.events)
         block, stop = block_paths(protocol), job.first + job.paths
-        pieces, failure = [], None
+        chunks, failure = [], None
         for first in range(job.first, stop, block):
             batch = simulator.run(first, min(block, stop - first), watch.control(first - job.first))
             paths = Paths(
                 batch.values, batch.jump_counts, batch.stop_times, batch.events, batch.jumps
             )
-            piece = Piece(
+            chunk = Chunk(
                 job.point, first, paths, batch.method, batch.reason, batch.adapted, batch.warnings
             )
             if batch.paths:
-                whole = first % block == 0 and piece.stop == min(first + block, protocol.paths)
+                whole = first % block == 0 and chunk.stop == min(first + block, protocol.paths)
                 if protocol.moments_only and whole:
-                    piece = replace(piece, data=tally(paths, events, onset))
-                pieces.append(store(piece) if store else piece)
+                    chunk = replace(chunk, data=tally(paths, events, onset))
+                chunks.append(store(chunk) if store else chunk)
             failure = batch.failure
             if failure or watch.cancelled:
                 break
-        return Report(pieces, failure, time.perf_counter() - started)
+        return JobReport(chunks, failure, time.perf_counter() - started)

@@ -12,7 +12,7 @@ from typing import Any
 from pdmpdsl.errors import Error
 from pdmpdsl.execution.chunks import block_paths
 from pdmpdsl.execution.collecting import Collector
-from pdmpdsl.execution.running import Job, Report
+from pdmpdsl.execution.running import Job, JobReport
 from pdmpdsl.results.records import Protocol
 
 _TICK_SECONDS = 0.1
@@ -30,7 +30,7 @@ class Pool(typing.Protocol):
     @property
     def workers(self) -> int: ...
     def submit(self, job: Job) -> Any: ...
-    def report(self, job: Job, future: Any) -> Report: ...
+    def report(self, job: Job, future: Any) -> JobReport: ...
     def paths_under_way(self) -> float: ...
     def close(self) -> None: ...
 
@@ -78,7 +78,7 @@ def run_jobs(
     planner = Planner(protocol, collector.rows, pool.job_seconds)
     finished: queue.SimpleQueue[Job] = queue.SimpleQueue()
     running: dict[Job, Any] = {}
-    waiting: dict[int, tuple[Job, Report]] = {}
+    waiting: dict[int, tuple[Job, JobReport]] = {}
     while collector.rows < collector.total_rows:
         workers = pool.workers
         while (
@@ -97,8 +97,8 @@ def run_jobs(
                 planner.stop()
         while collector.rows in waiting:
             _, report = waiting.pop(collector.rows)
-            for piece in report.pieces:
-                collector.add(piece)
+            for chunk in report.chunks:
+                collector.add(chunk)
             if report.failure:
                 return report.failure
         tick(

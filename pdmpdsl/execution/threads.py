@@ -6,9 +6,9 @@ import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from pdmpdsl.execution.chunks import Piece
+from pdmpdsl.execution.chunks import Chunk
 from pdmpdsl.execution.experiment import Experiment
-from pdmpdsl.execution.running import Job, Report, Runner, Watch
+from pdmpdsl.execution.running import Job, JobReport, Runner, Watch
 
 
 def usable_cores() -> int:
@@ -21,7 +21,7 @@ class Threads:
     job_seconds = 0.1
 
     def __init__(
-        self, experiment: Experiment, workers: int, store: Callable[[Piece], Piece]
+        self, experiment: Experiment, workers: int, store: Callable[[Chunk], Chunk]
     ) -> None:
         self.workers = workers
         self._store = store
@@ -30,11 +30,11 @@ class Threads:
         self._executor = ThreadPoolExecutor(workers, thread_name_prefix="pdmpdsl")
         self._watches: dict[Job, Watch] = {}
 
-    def submit(self, job: Job) -> Future[Report]:
+    def submit(self, job: Job) -> Future[JobReport]:
         watch = self._watches[job] = Watch()
         return self._executor.submit(self._runner.run, job, watch, self._store)
 
-    def report(self, job: Job, future: Future[Report]) -> Report:
+    def report(self, job: Job, future: Future[JobReport]) -> JobReport:
         del self._watches[job]
         return future.result()
 

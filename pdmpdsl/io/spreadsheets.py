@@ -82,7 +82,7 @@ def in_unit(values: FloatArray, title: str, unit: str, name: str) -> FloatArray 
 def _conversion(given: str, unit: str) -> tuple[float, float] | None:
     """The factor and the shift that take one unit to the other."""
     from pdmpdsl.model.unit_text import read_unit
-    from pdmpdsl.syntax.report import Mistake
+    from pdmpdsl.syntax.mistakes import Mistake
 
     try:
         source, target = (read_unit(unicodedata.normalize("NFKC", text)) for text in (given, unit))

@@ -40,21 +40,21 @@ class _Row(NamedTuple):
 
 def read_waveform(file: str, name: str, units: tuple[str, str]) -> tuple[FloatArray, FloatArray]:
     """The times and the values for `name`, converted to `units` if the header names others."""
-    sheet = _Sheet(file)
-    columns = sheet.choose_columns(name)
-    mark = sheet.decimal_mark(columns)
+    table = _Table(file)
+    columns = table.choose_columns(name)
+    mark = table.decimal_mark(columns)
     times, values = (
-        sheet.converted(sheet.numbers(column, mark), column, columns[0], unit, title)
+        table.converted(table.numbers(column, mark), column, columns[0], unit, title)
         for column, unit, title in zip(columns, units, ("t", name), strict=True)
     )
     if len(back := np.flatnonzero(np.diff(times) < 0)):
-        earlier, row = sheet.rows[back[0] : back[0] + 2]
+        earlier, row = table.rows[back[0] : back[0] + 2]
         message = f"time goes back from {earlier.cell(columns[0])} to {row.cell(columns[0])}"
-        sheet.refuse(row, message, "the times must ascend; " + _TWO_COLUMNS, columns[0])
+        table.refuse(row, message, "the times must ascend; " + _TWO_COLUMNS, columns[0])
     return times, values
 
 
-class _Sheet:
+class _Table:
     def __init__(self, file: str) -> None:
         self._file = file
         self._lines = read_text(file).split("\n")

@@ -11,17 +11,17 @@ from pdmpdsl.model.channels import Channels
 from pdmpdsl.model.clamps import clamped
 from pdmpdsl.model.context import Context
 from pdmpdsl.model.declarations import declare_all, evaluation_order
+from pdmpdsl.model.definitions import Definitions
+from pdmpdsl.model.early_limits import check_calls
 from pdmpdsl.model.expressions import Evaluator
-from pdmpdsl.model.jumps import Jumps
-from pdmpdsl.model.ledger import Ledger
+from pdmpdsl.model.jumps import JumpBuilder
 from pdmpdsl.model.names import Names
 from pdmpdsl.model.symbolic import Channel, Event, SymbolicModel, Transition
 from pdmpdsl.model.unit_text import read_unit
 from pdmpdsl.model.values import Values
-from pdmpdsl.model.workload import check_calls
 from pdmpdsl.syntax import tree
+from pdmpdsl.syntax.mistakes import MistakeLog
 from pdmpdsl.syntax.parser import parse_model
-from pdmpdsl.syntax.report import Report
 
 
 @dataclass
@@ -35,16 +35,16 @@ def build_model(
     text: str, file: str, clamps: Mapping[str, str | None] = MappingProxyType({})
 ) -> SymbolicModel:
     """A clamp is an expression of time, or None for a waveform that is given at run time."""
-    report = Report()
-    parsed = parse_model(text, file, report)
-    check_calls(parsed, report)
-    names, schemes = declare_all(parsed, report)
-    evaluator = Evaluator(Context(report, names, Ledger(names.value_names())))
+    mistakes = MistakeLog()
+    parsed = parse_model(text, file, mistakes)
+    check_calls(parsed, mistakes)
+    names, schemes = declare_all(parsed, mistakes)
+    evaluator = Evaluator(Context(mistakes, names, Definitions(names.value_names())))
     values, channels = Values(evaluator), Channels(evaluator, schemes)
     _set_time(parsed, evaluator.context)
     _define_all(evaluator.context, values, channels)
     dynamics = _dynamics(parsed, evaluator, values, channels)
-    report.raise_if_any()
+    mistakes.raise_if_any()
     model = _assembled(parsed, evaluator.context, values, channels, dynamics)
     model = clamped(model, clamps, evaluator) if clamps else model
     return replace(model, unused=_unused(names))
@@ -53,20 +53,20 @@ def build_model(
 def _set_time(parsed: tree.File, context: Context) -> None:
     statements = [node for node in parsed.statements if isinstance(node, tree.Time)]
     for node in statements:
-        with context.report.catching(node.span):
+        with context.mistakes.catching(node.span):
             context.set_time(node)
     if context.time_unit is None and parsed.first_unit:
         if not statements and "time" not in map(str.lower, parsed.unread):
             message = "a model with units must give its unit of time"
-            context.report.add(parsed.first_unit, message, "add a line such as `time [ms]`")
+            context.mistakes.add(parsed.first_unit, message, "add a line such as `time [ms]`")
         # Any unit of time will do for finding the other mistakes.
         context.time_unit = read_unit("ms")
 
 
 def _define_all(context: Context, values: Values, channels: Channels) -> None:
-    for declaration in evaluation_order(context.names, context.report):
+    for declaration in evaluation_order(context.names, context.mistakes):
         node = declaration.node
-        with context.report.catching(declaration.span):
+        with context.mistakes.catching(declaration.span):
             if isinstance(node, tree.Value):
                 values.define(declaration, node)
             elif isinstance(node, tree.Function):
@@ -75,17 +75,17 @@ def _define_all(context: Context, values: Values, channels: Channels) -> None:
                 channels.define(declaration)
     for declaration in context.names.declarations:
         if isinstance(declaration.node, tree.Value) and declaration in values.states:
-            with context.report.catching(declaration.span):
+            with context.mistakes.catching(declaration.span):
                 values.add_range(declaration, declaration.node)
 
 
 def _dynamics(
     parsed: tree.File, evaluator: Evaluator, values: Values, channels: Channels
 ) -> _Dynamics:
-    jumps, found = Jumps(evaluator), _Dynamics()
+    jumps, found = JumpBuilder(evaluator), _Dynamics()
     schemes = {scheme.node: scheme for scheme in channels.schemes.values()}
     for node in parsed.statements:
-        with evaluator.context.report.catching(node.span):
+        with evaluator.context.mistakes.catching(node.span):
             if isinstance(node, tree.Flow):
                 values.add_flow(node)
             elif isinstance(node, tree.Reaction):
@@ -114,7 +114,7 @@ def _assembled(
         description=parsed.description,
         time_unit=str(context.time),
         parameters=tuple(values.parameters[d] for d in declared if d.kind == "param"),
-        definitions=tuple(context.ledger.definitions),
+        definitions=tuple(context.definitions.in_order),
         variables=tuple(states[d] for d in declared if d.kind == "var"),
         counts=tuple(states[d] for d in declared if d.kind in ("count", "state")),
         flows=tuple(values.flows.values()),

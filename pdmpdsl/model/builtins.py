@@ -8,26 +8,26 @@ from functools import partial
 
 import sympy as sp
 
-from pdmpdsl.model import algebra, constants, functions
-from pdmpdsl.model.algebra import Namer
+from pdmpdsl.model import constants, folding, functions
+from pdmpdsl.model.folding import Namer
 
 Rule = Callable[[sp.Expr, Namer], sp.Expr]
 
 
 def _elementary(function: type[sp.Function]) -> Rule:
-    return partial(algebra.elementary, function)
+    return partial(folding.elementary, function)
 
 
 def _one_over(function: type[sp.Function]) -> Rule:
-    return lambda x, hide: algebra.reciprocal(algebra.elementary(function, x, hide))
+    return lambda x, hide: folding.reciprocal(folding.elementary(function, x, hide))
 
 
 def _of_reciprocal(function: type[sp.Function]) -> Rule:
-    return lambda x, hide: algebra.elementary(function, algebra.reciprocal(x), hide)
+    return lambda x, hide: folding.elementary(function, folding.reciprocal(x), hide)
 
 
 def _cot(x: sp.Expr, hide: Namer) -> sp.Expr:
-    return algebra.multiply([algebra.elementary(sp.cos, x, hide), _one_over(sp.sin)(x, hide)])
+    return folding.multiply([folding.elementary(sp.cos, x, hide), _one_over(sp.sin)(x, hide)])
 
 
 def _acot(x: sp.Expr, hide: Namer) -> sp.Expr:
@@ -37,23 +37,23 @@ def _acot(x: sp.Expr, hide: Namer) -> sp.Expr:
 def _log10(x: sp.Expr, hide: Namer) -> sp.Expr:
     if x.is_Rational and x > 0 and 10 ** (power := sp.Integer(len(str(x.p)) - len(str(x.q)))) == x:
         return power
-    return algebra.multiply([algebra.elementary(sp.log, x, hide), 1 / sp.log(10)])
+    return folding.multiply([folding.elementary(sp.log, x, hide), 1 / sp.log(10)])
 
 
 def _expm1(x: sp.Expr, hide: Namer) -> sp.Expr:
     if not x.is_number:
         return functions.Expm1(x)
     # A form with no cancellation, since the constant will be computed in double precision.
-    half = algebra.multiply([sp.S.Half, x])
+    half = folding.multiply([sp.S.Half, x])
     parts = [constants.apply(function, half) for function in (sp.exp, sp.sinh)]
-    return algebra.multiply([sp.Integer(2), *map(constants.rounded, parts)])
+    return folding.multiply([sp.Integer(2), *map(constants.rounded, parts)])
 
 
 def _exprel(x: sp.Expr, hide: Namer) -> sp.Expr:
     if not x.is_number:
         return functions.Exprel(x)
     return (
-        sp.S.One if x is sp.S.Zero else algebra.multiply([_expm1(x, hide), algebra.reciprocal(x)])
+        sp.S.One if x is sp.S.Zero else folding.multiply([_expm1(x, hide), folding.reciprocal(x)])
     )
 
 
@@ -83,17 +83,17 @@ OF_A_NUMBER: dict[str, Rule] = {
     "log10": _log10,
     "expm1": _expm1,
     "exprel": _exprel,
-    "floor": lambda x, _: algebra.floor(x),
-    "ceil": lambda x, _: algebra.ceiling(x),
-    "round": lambda x, _: algebra.nearest(x),
+    "floor": lambda x, _: folding.floor(x),
+    "ceil": lambda x, _: folding.ceiling(x),
+    "round": lambda x, _: folding.nearest(x),
 }
 
 # Functions whose arguments and result share one unit.
 IN_ONE_UNIT: dict[str, Callable[[list[sp.Expr]], sp.Expr]] = {
-    "abs": lambda values: algebra.absolute(*values),
-    "min": partial(algebra.paired, algebra.smaller),
-    "max": partial(algebra.paired, algebra.larger),
-    "mod": lambda values: algebra.remainder(*values),
+    "abs": lambda values: folding.absolute(*values),
+    "min": partial(folding.paired, folding.smaller),
+    "max": partial(folding.paired, folding.larger),
+    "mod": lambda values: folding.remainder(*values),
 }
 
 # Those that are written out with an argument in more than one place.

@@ -11,14 +11,14 @@ from pdmpdsl import limits
 from pdmpdsl.model import quantities
 from pdmpdsl.model.constants import DivisionByZero, settled
 from pdmpdsl.model.context import Context
-from pdmpdsl.model.ledger import Varies
+from pdmpdsl.model.definitions import Varies
+from pdmpdsl.model.early_limits import check_terms
 from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import Quantity, UnitMistake
 from pdmpdsl.model.scope import Scope, Steps
 from pdmpdsl.model.units import Unit
-from pdmpdsl.model.workload import check_terms
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import AlreadyReported, Mistake, PastLimit, located
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, PastLimit, located
 
 FUNCTION_SCOPE = Scope("a function", Varies.WITH_TIME, "pass it as an argument")
 _LONGEST_LABEL = 40
@@ -27,7 +27,7 @@ _LONGEST_LABEL = 40
 class Calls:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._ledger = context.ledger
+        self._definitions = context.definitions
         self._outcomes: dict[tuple[Declaration, tuple[Quantity, ...]], Quantity | Mistake] = {}
         self._sizes: dict[tree.Function, int] = {}
         self._depth = self._terms = self._nested_terms = 0
@@ -58,12 +58,12 @@ class Calls:
         if result.fits_any_unit:
             return result
         label, unit = self._label(callee, operands), str(result.measure)
-        return result.with_value(self._ledger.helper(label, result.value, callee.span, unit))
+        return result.with_value(self._definitions.helper(label, result.value, callee.span, unit))
 
     def _label(self, callee: Declaration, operands: list[Quantity]) -> str:
         values = [operand.value for operand in operands]
         shown = "..."
-        if sum(self._ledger.facts(value).size for value in values) <= _LONGEST_LABEL / 4:
+        if sum(self._definitions.facts(value).size for value in values) <= _LONGEST_LABEL / 4:
             shown = ", ".join(sp.sstr(value, order="none") for value in values)
         return f"{callee.name}({shown if len(shown) <= _LONGEST_LABEL else '...'})"
 
@@ -80,7 +80,7 @@ class Calls:
                 if unit := self._unit(written):
                     what = f"the argument `{name.text}` of `{function.name.text}`"
                     operand = Quantity(quantities.in_place(operand, unit, what), unit)
-                value = self._ledger.copyable(settled(operand.value), span)
+                value = self._definitions.copyable(settled(operand.value), span)
             arguments[name.text] = operand.with_value(value)
         return arguments
 
@@ -94,7 +94,9 @@ class Calls:
                 raise
         # A constant may be a removable singularity, as in `a_m(25)`. A name keeps the form whole.
         named = {
-            name: q.with_value(self._ledger.part(q.value, node.span)) if q.value.is_number else q
+            name: q.with_value(self._definitions.part(q.value, node.span))
+            if q.value.is_number
+            else q
             for name, q in arguments.items()
         }
         return (yield from self._expansion(function, named, node))

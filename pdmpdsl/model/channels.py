@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import sympy as sp
 
 from pdmpdsl.model import quantities
+from pdmpdsl.model.definitions import UniqueNames, Varies
 from pdmpdsl.model.expressions import Evaluator
 from pdmpdsl.model.graphs import closed_classes
-from pdmpdsl.model.ledger import UniqueNames, Varies
 from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.schemes import Scheme
@@ -18,7 +18,7 @@ from pdmpdsl.model.symbolic import Arrow, Body, Channel, State, Transition
 from pdmpdsl.model.units import NO_UNIT
 from pdmpdsl.model.values import require_whole
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import AlreadyReported, Mistake
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake
 from pdmpdsl.wording import listed
 
 _MOST_SHOWN = 4
@@ -28,7 +28,7 @@ class Channels:
     def __init__(self, evaluator: Evaluator, schemes: Mapping[str, Scheme]) -> None:
         self._evaluator = evaluator
         self._context = evaluator.context
-        self._ledger = evaluator.context.ledger
+        self._definitions = evaluator.context.definitions
         self.schemes = schemes
         self.states: dict[Declaration, State] = {}
         self._given = {
@@ -43,7 +43,7 @@ class Channels:
             self._state(declaration, scheme)
             return
         quantity = self._size(scheme) if declaration.kind == "size" else self._open(scheme)
-        symbol = self._ledger.define(
+        symbol = self._definitions.define(
             declaration.name,
             quantity.value,
             str(quantity.measure),
@@ -102,7 +102,7 @@ class Channels:
         return quantities.as_reported(quantities.total(terms, "+" * len(terms), spans))
 
     def _state(self, declaration: Declaration, scheme: Scheme) -> None:
-        symbol = self._ledger.symbol(declaration.name, Varies.WITH_STATE)
+        symbol = self._definitions.symbol(declaration.name, Varies.WITH_STATE)
         self._context.values[declaration] = Quantity(symbol)
         size = _member(scheme, "size")
         uniforms: list[sp.Symbol] = []
@@ -120,7 +120,7 @@ class Channels:
     def _rates(self, scheme: Scheme) -> dict[tree.Expression, sp.Expr]:
         per_time, rates = self._context.time**-1, {}
         for node in scheme.rates:
-            with self._context.report.catching(node.span):
+            with self._context.mistakes.catching(node.span):
                 rates[node] = self._evaluator.magnitude(node, Scope("a rate"), per_time)
         if len(rates) < len(scheme.rates):
             raise AlreadyReported
@@ -129,7 +129,9 @@ class Channels:
             for letter, node in zip(("alpha", "beta"), gate.rates, strict=True):
                 if not rates[node].is_Atom:
                     name = f"{scheme.name}.{letter}_{gate.name.text}"
-                    rates[node] = self._ledger.helper(name, rates[node], node.span, str(per_time))
+                    rates[node] = self._definitions.helper(
+                        name, rates[node], node.span, str(per_time)
+                    )
         return rates
 
     def _check_total(self, scheme: Scheme) -> None:
@@ -138,13 +140,13 @@ class Channels:
         names = (f"{scheme.name}.{state.text}" for state, _ in scheme.init.counts)
         found = [self._context.names.find(name) for name in names]
         counts = [self.states[state].initial for state in found if state in self.states]
-        total, size = sp.Add(*counts), self._ledger.constant(_member(scheme, "size"))
+        total, size = sp.Add(*counts), self._definitions.constant(_member(scheme, "size"))
         if len(counts) == len(found) and total.is_Integer and size is not None and total != size:
             message = f"these counts add up to {total}, but `{scheme.name}` has {size} channels"
             raise Mistake(message, span=scheme.init.span)
 
     def _check_one_law(self, scheme: Scheme, rates: Mapping[tree.Expression, sp.Expr]) -> None:
-        possible = [s for s in scheme.steps if self._ledger.constant(rates[s.rate]) != 0]
+        possible = [s for s in scheme.steps if self._definitions.constant(rates[s.rate]) != 0]
         successors: dict[int, list[int]] = {state: [] for state in range(len(scheme.states))}
         for step in possible:
             successors[step.source].append(step.target)

@@ -8,9 +8,9 @@ from dataclasses import replace
 import sympy as sp
 
 from pdmpdsl.errors import Span
+from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.expressions import Evaluator
 from pdmpdsl.model.graphs import dependency_order
-from pdmpdsl.model.ledger import Varies
 from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import UnitMistake
 from pdmpdsl.model.scope import Scope
@@ -26,8 +26,8 @@ from pdmpdsl.model.symbolic import (
 )
 from pdmpdsl.model.units import Unit
 from pdmpdsl.syntax import tree
+from pdmpdsl.syntax.mistakes import Mistake
 from pdmpdsl.syntax.parser import parse_expression
-from pdmpdsl.syntax.report import Mistake
 from pdmpdsl.syntax.tokens import name_text
 
 
@@ -35,11 +35,11 @@ def clamped(
     model: SymbolicModel, clamps: Mapping[str, str | None], evaluator: Evaluator
 ) -> SymbolicModel:
     context = evaluator.context
-    known = len(context.ledger.definitions)
+    known = len(context.definitions.in_order)
     held: dict[sp.Symbol, Definition] = {}
     for name, text in clamps.items():
         span = Span(f"<clamp {name}>", 1)
-        with context.report.catching(span):
+        with context.mistakes.catching(span):
             declaration = _clampable(tree.Name(span, name_text(name)), evaluator)
             quantity = context.value_of(declaration)
             if text is None:
@@ -48,11 +48,11 @@ def clamped(
                 value = _protocol(text, span.file, quantity.measure, evaluator)
             definition = Definition(quantity.value, value, str(quantity.measure), span, True)
             held[quantity.value] = definition
-    context.report.raise_if_any()
-    helpers = tuple(context.ledger.definitions[known:])
-    with context.report.catching(Span("<clamp>", 1)):
+    context.mistakes.raise_if_any()
+    helpers = tuple(context.definitions.in_order[known:])
+    with context.mistakes.catching(Span("<clamp>", 1)):
         model = _holding(replace(model, definitions=model.definitions + helpers), held)
-    context.report.raise_if_any()
+    context.mistakes.raise_if_any()
     return model
 
 
@@ -77,7 +77,7 @@ def _with_waveform(model: SymbolicModel, target: Declaration) -> tuple[SymbolicM
 def _protocol(text: str, file: str, unit: Unit, evaluator: Evaluator) -> sp.Expr:
     """A clamp's value. It is typed in a hurry, so its plain numbers are in `unit` or in time's."""
     context = evaluator.context
-    expression = parse_expression(text, file, context.report)
+    expression = parse_expression(text, file, context.mistakes)
     context.names.resolve(expression)
     hint = "a clamp may use `t`, parameters and functions"
     scope = Scope("the clamp", Varies.WITH_TIME, hint, lent=(unit, context.time))

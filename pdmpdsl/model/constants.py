@@ -14,7 +14,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 _DIGITS = 30
 _EXACT_BITS = 2400  # enough for every double written in decimal

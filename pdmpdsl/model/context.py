@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from pdmpdsl.model.ledger import Ledger
+from pdmpdsl.model.definitions import Definitions
 from pdmpdsl.model.names import Declaration, Names
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.unit_text import read_unit
 from pdmpdsl.model.units import NO_UNIT, Unit
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import AlreadyReported, Mistake, Report, located
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog, located
 
 
 @dataclass
 class Context:
-    report: Report
+    mistakes: MistakeLog
     names: Names
-    ledger: Ledger
+    definitions: Definitions
     values: dict[Declaration, Quantity] = field(default_factory=dict)  # each is a symbol
     functions: set[Declaration] = field(default_factory=set)  # those that can be called
     time_unit: Unit | None = None

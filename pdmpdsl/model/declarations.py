@@ -4,37 +4,37 @@ from __future__ import annotations
 
 from pdmpdsl import limits
 from pdmpdsl.model import schemes
+from pdmpdsl.model.early_limits import check_transitions
 from pdmpdsl.model.graphs import dependency_order
 from pdmpdsl.model.names import Declaration, Names, require_simple
 from pdmpdsl.model.schemes import Scheme
-from pdmpdsl.model.workload import check_transitions
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake, PastLimit, Report
+from pdmpdsl.syntax.mistakes import Mistake, MistakeLog, PastLimit
 
 _LONGEST_CYCLE_SHOWN = 8
 
 
-def declare_all(file: tree.File, report: Report) -> tuple[Names, dict[str, Scheme]]:
+def declare_all(file: tree.File, mistakes: MistakeLog) -> tuple[Names, dict[str, Scheme]]:
     unread = set(file.unread)
-    names = Names(unread, report)
+    names = Names(unread, mistakes)
     found: dict[str, Scheme] = {}
     starts = []
     states = steps = 0
     for node in file.statements:
         if not isinstance(node, tree.Channel):
-            _declare(node, "", names, report)
+            _declare(node, "", names, mistakes)
             steps += len(node.rates) if isinstance(node, tree.Reaction) else 0
             steps += isinstance(node, tree.Jump)
-            with report.catching(node.span):
+            with mistakes.catching(node.span):
                 check_transitions(steps)
             continue
-        with report.catching(node.span):
+        with mistakes.catching(node.span):
             scheme = schemes.expand(node)
             states, steps = states + len(scheme.states), steps + len(scheme.steps)
             _check_totals(states, steps)
             starts.append(names.declare("channel", node.name, node))
             found[scheme.name] = scheme
-            _declare_members(scheme, names, report)
+            _declare_members(scheme, names, mistakes)
         if node.name.text not in found:
             unread.add(node.name.text)
     for declaration in names.declarations:
@@ -44,12 +44,12 @@ def declare_all(file: tree.File, report: Report) -> tuple[Names, dict[str, Schem
     return names, found
 
 
-def evaluation_order(names: Names, report: Report) -> list[Declaration]:
+def evaluation_order(names: Names, mistakes: MistakeLog) -> list[Declaration]:
     """Each declaration after those it needs. Cycles are reported."""
     return dependency_order(
         names.declarations,
         lambda declaration: declaration.needs,
-        lambda cycle: _report_cycle(cycle, report),
+        lambda cycle: _report_cycle(cycle, mistakes),
     )
 
 
@@ -59,8 +59,8 @@ def _check_totals(states: int, transitions: int) -> None:
     check_transitions(transitions)
 
 
-def _declare(node: tree.Node, channel: str, names: Names, report: Report) -> None:
-    with report.catching(node.span):
+def _declare(node: tree.Node, channel: str, names: Names, mistakes: MistakeLog) -> None:
+    with mistakes.catching(node.span):
         if isinstance(node, tree.Value):
             names.declare(node.keyword, node.name, node, channel)
         elif isinstance(node, tree.Function):
@@ -74,7 +74,7 @@ def _declare(node: tree.Node, channel: str, names: Names, report: Report) -> Non
                 seen.add(argument.text)
 
 
-def _declare_members(scheme: Scheme, names: Names, report: Report) -> None:
+def _declare_members(scheme: Scheme, names: Names, mistakes: MistakeLog) -> None:
     channel = scheme.name
     names.declare("size", tree.Name(scheme.node.span, "size"), scheme.node, channel)
     if (scheme.open or scheme.gates) and not _state_is_the_open_count(scheme):
@@ -83,12 +83,12 @@ def _declare_members(scheme: Scheme, names: Names, report: Report) -> None:
     for state in scheme.states:
         if state.text in ("open", "size") and names.find(f"{channel}.{state.text}"):
             message = f"`{channel}.{state.text}` has a meaning already, so it cannot be this state"
-            report.add(state.span, message, "rename the state")
+            mistakes.add(state.span, message, "rename the state")
             continue
-        with report.catching(state.span):
+        with mistakes.catching(state.span):
             names.declare("state", state, None, channel)
     for member in scheme.node.members:
-        _declare(member, channel, names, report)
+        _declare(member, channel, names, mistakes)
 
 
 def _state_is_the_open_count(scheme: Scheme) -> bool:
@@ -131,7 +131,7 @@ def _resolve_channel(start: Declaration, scheme: Scheme, names: Names) -> None:
             conducting.needs += states[-1:]
 
 
-def _report_cycle(cycle: list[Declaration], report: Report) -> None:
+def _report_cycle(cycle: list[Declaration], mistakes: MistakeLog) -> None:
     first = min(cycle, key=lambda d: (d.kind != "channel", d.span.line, d.span.column))
     cycle = cycle[cycle.index(first) :] + cycle[: cycle.index(first)]
     shown = [declaration.name for declaration in cycle]
@@ -141,10 +141,10 @@ def _report_cycle(cycle: list[Declaration], report: Report) -> None:
     kinds = {declaration.kind for declaration in cycle}
     if first.kind == "channel":
         hint = "start it from given states, as in `init C`, or break the cycle elsewhere"
-        report.add(first.span, f"the start of `{first.name}` depends on itself: {path}", hint)
+        mistakes.add(first.span, f"the start of `{first.name}` depends on itself: {path}", hint)
     elif kinds == {"fn"}:
-        report.add(first.span, f"`{first.name}` calls itself: {path}", "there is no recursion")
+        mistakes.add(first.span, f"`{first.name}` calls itself: {path}", "there is no recursion")
     elif kinds & {"var", "count", "state"}:
-        report.add(first.span, f"initial values depend on each other in a cycle: {path}")
+        mistakes.add(first.span, f"initial values depend on each other in a cycle: {path}")
     else:
-        report.add(first.span, f"`{first.name}` is defined in terms of itself: {path}")
+        mistakes.add(first.span, f"`{first.name}` is defined in terms of itself: {path}")

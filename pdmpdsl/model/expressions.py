@@ -6,17 +6,17 @@ from collections.abc import Generator
 
 import sympy as sp
 
-from pdmpdsl.model import algebra, constants, functions, quantities
+from pdmpdsl.model import constants, folding, functions, quantities
 from pdmpdsl.model.calls import Calls
 from pdmpdsl.model.context import Context
-from pdmpdsl.model.ledger import Varies
+from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.operations import Operations
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Request, Scope, Steps
 from pdmpdsl.model.symbolic import TIME
 from pdmpdsl.model.units import Unit
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located
 
 
 class Evaluator:
@@ -56,7 +56,7 @@ class Evaluator:
         """The value of an expression in a place that fixes its unit."""
         with located(expression.span):
             value = quantities.in_place(self.quantity(expression, scope), unit, scope.what, hint)
-            return self.context.ledger.shallow(value, expression.span)
+            return self.context.definitions.shallow(value, expression.span)
 
     def _steps(self, node: tree.Expression, scope: Scope) -> Steps:
         with located(node.span):
@@ -69,14 +69,14 @@ class Evaluator:
                 result = yield from self._call(node, scope)
             else:
                 result = yield from self._operation(node, scope)
-            return result.with_value(self.context.ledger.shallow(result.value, node.span))
+            return result.with_value(self.context.definitions.shallow(result.value, node.span))
 
     def _name(self, node: tree.Name, scope: Scope) -> Quantity:
         if node.text in scope.arguments:
             return scope.seen(scope.arguments[node.text])
         if declaration := self.context.names.target(node):
             quantity = self.context.value_of(declaration)
-            scope.admit(declaration.name, self.context.ledger.facts(quantity.value).varies)
+            scope.admit(declaration.name, self.context.definitions.facts(quantity.value).varies)
             return scope.seen(quantity)
         if node.text == "pi":
             return Quantity(sp.pi)
@@ -87,7 +87,7 @@ class Evaluator:
         first = yield node.operands[0], scope
         if node.kind == "if" and first.value.is_number:
             # The other branch may have no value, as in `if x == 0 then 1 else sin(x) / x`.
-            return (yield node.operands[1 if algebra.is_true(first.value) else 2], scope)
+            return (yield node.operands[1 if folding.is_true(first.value) else 2], scope)
         others = yield from _values(node.operands[1:], scope)
         return self._operations.operator(node, [first, *others], scope)
 
@@ -101,7 +101,7 @@ class Evaluator:
             return self._operations.function(node, operands, scope)
         result = yield from self._calls.call(callee, node, operands)
         # The arguments were admitted already, so time is all that the body can bring in.
-        varies = self.context.ledger.facts(result.value).varies
+        varies = self.context.definitions.facts(result.value).varies
         scope.admit(callee.name, min(varies, Varies.WITH_TIME))
         return scope.seen(result)
 
@@ -111,7 +111,7 @@ class Evaluator:
             if node.function.text == "exponential":
                 hint += "; the exponential function is `exp`"
             raise Mistake(f"{scope.what} cannot have a random draw in it", hint, node.function.span)
-        scope.uniforms.append(self.context.ledger.uniform())
+        scope.uniforms.append(self.context.definitions.uniform())
         return scope.uniforms[-1]
 
 

@@ -10,22 +10,22 @@ import sympy as sp
 
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
-from pdmpdsl.model import algebra, constants, quantities
+from pdmpdsl.model import constants, folding, quantities
+from pdmpdsl.model.definitions import UniqueNames
 from pdmpdsl.model.expressions import Evaluator
-from pdmpdsl.model.ledger import UniqueNames
 from pdmpdsl.model.names import Declaration, require_simple
 from pdmpdsl.model.scope import Scope
 from pdmpdsl.model.symbolic import Assignment, Body, Event, Transition
 from pdmpdsl.model.units import NO_UNIT
 from pdmpdsl.model.values import require_whole
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import AlreadyReported, Mistake, located
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, located
 
 Species = Counter[Declaration]
 _INCREMENTS = ("+=", "-=")
 
 
-class Jumps:
+class JumpBuilder:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
         self._context = evaluator.context
@@ -122,7 +122,7 @@ class Jumps:
             elif step:
                 change.append((symbol, step))
         name = self.transition_names.claim(label or f"{_spelled(left)} -> {_spelled(right)}")
-        propensity, body = algebra.multiply([constant, *factors]), Body(tuple(assignments))
+        propensity, body = folding.multiply([constant, *factors]), Body(tuple(assignments))
         return Transition(name, propensity, tuple(reactants), tuple(change), body, span)
 
     def _body(self, node: tree.Body) -> Body:
@@ -130,7 +130,7 @@ class Jumps:
         written: dict[Declaration, list[tuple[tree.Assignment, sp.Expr]]] = {}
         for assignment in node.assignments:
             self._names.resolve(assignment.value)
-            with self._context.report.catching(assignment.span):
+            with self._context.mistakes.catching(assignment.span):
                 target = self._target(assignment.target)
                 earlier = written.setdefault(target, [])
                 if earlier:
@@ -164,7 +164,7 @@ class Jumps:
         value = self._evaluator.magnitude(node.value, Scope(what, uniforms=uniforms), unit)
         if target.kind == "count" and node.operator != "*=":
             require_whole(value, what, node.value)
-        return algebra.negative(value) if node.operator == "-=" else value
+        return folding.negative(value) if node.operator == "-=" else value
 
     def _combined(
         self, target: Declaration, parts: Sequence[tuple[tree.Assignment, sp.Expr]]
@@ -173,8 +173,8 @@ class Jumps:
         operands = [operand for _, operand in parts]
         if first.operator == "=":
             return Assignment(symbol, operands[0], "=", first.span)
-        combine = algebra.multiply if first.operator == "*=" else algebra.add
-        value = self._context.ledger.shallow(combine([symbol, *operands]), first.span)
+        combine = folding.multiply if first.operator == "*=" else folding.add
+        value = self._context.definitions.shallow(combine([symbol, *operands]), first.span)
         mixed = any(node.operator != first.operator for node, _ in parts)
         return Assignment(symbol, value, "+=" if mixed else first.operator, first.span)
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pdmpdsl.errors import Span, did_you_mean
 from pdmpdsl.model import builtins
 from pdmpdsl.syntax import tree
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog
 from pdmpdsl.syntax.nodes import decimal_comma_hint
-from pdmpdsl.syntax.report import AlreadyReported, Mistake, Report
 from pdmpdsl.wording import plural
 
 BUILT_IN_VALUES = {"t": "time", "pi": "π"}
@@ -44,11 +44,11 @@ class Declaration:
 
 
 class Names:
-    def __init__(self, unread: Collection[str], report: Report) -> None:
+    def __init__(self, unread: Collection[str], mistakes: MistakeLog) -> None:
         self.declarations: list[Declaration] = []
         self.used: set[Declaration] = set()
         self._unread = unread
-        self._report = report
+        self._mistakes = mistakes
         self._spaces: dict[str, dict[str, Declaration]] = {
             space: {} for space in ("value", *_NAME_SPACES.values())
         }
@@ -94,11 +94,11 @@ class Names:
         found = []
         for node in tree.walk(expression) if expression else ():
             if isinstance(node, tree.Call):
-                with self._report.catching(node.function.span):
+                with self._mistakes.catching(node.function.span):
                     self._targets[node.function] = target = self._function(node, channel)
                     found.append(target)
             elif isinstance(node, tree.Name) and node.text not in arguments:
-                with self._report.catching(node.span):
+                with self._mistakes.catching(node.span):
                     self._targets[node] = target = self._value(node.text, channel, bare_states)
                     found.append(target)
         declarations = [target for target in found if target]

@@ -9,22 +9,22 @@ from functools import partial
 import sympy as sp
 
 from pdmpdsl.errors import Span
-from pdmpdsl.model import algebra, builtins, constants, functions, quantities
+from pdmpdsl.model import builtins, constants, folding, functions, quantities
 from pdmpdsl.model.context import Context
-from pdmpdsl.model.ledger import Varies
+from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Scope
 from pdmpdsl.model.symbolic import TIME
 from pdmpdsl.model.unit_names import Dimensions, Named
 from pdmpdsl.model.units import NO_UNIT, Unit, named_unit
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located
 
 
 class Operations:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._ledger = context.ledger
+        self._definitions = context.definitions
         self._raised: dict[tuple[Dimensions, sp.Expr], tuple[Unit, Unit]] = {}
 
     def operator(self, node: tree.Operation, operands: list[Quantity], scope: Scope) -> Quantity:
@@ -39,7 +39,7 @@ class Operations:
             case "negative":
                 if not isinstance(node.operands[0], tree.Number):
                     quantities.refuse_offset(operands[0].measure)
-                return operands[0].with_value(algebra.negative(values[0]))
+                return operands[0].with_value(folding.negative(values[0]))
             case "power":
                 with located(spans[1]):
                     exponent = quantities.dimensionless(operands[1], "an exponent")
@@ -49,17 +49,19 @@ class Operations:
             case "if":
                 branches = scope.side_by_side(operands[1:])
                 chosen, unit = quantities.in_common(branches, spans[1:], "choose between")
-                return Quantity(algebra.choose(values[0], *chosen), unit)
+                return Quantity(folding.choose(values[0], *chosen), unit)
             case "not":
-                return Quantity(algebra.opposite(values[0]))
+                return Quantity(folding.opposite(values[0]))
             case _:
-                join = algebra.both if node.kind == "and" else algebra.either
-                return Quantity(algebra.paired(join, values))
+                join = folding.both if node.kind == "and" else folding.either
+                return Quantity(folding.paired(join, values))
 
     def function(self, node: tree.Call, operands: list[Quantity], scope: Scope) -> Quantity:
         name, spans = node.function.text, [operand.span for operand in node.operands]
         if name in builtins.REPEATING:
-            operands = [q.with_value(self._ledger.copyable(q.value, node.span)) for q in operands]
+            operands = [
+                q.with_value(self._definitions.copyable(q.value, node.span)) for q in operands
+            ]
         if name == "pulse":
             return self._pulse(operands, spans, scope)
         if name == "sqrt":
@@ -69,7 +71,9 @@ class Operations:
             return Quantity(builtins.IN_ONE_UNIT[name](values), unit)
         with located(spans[0]):
             argument = quantities.dimensionless(operands[0], f"the argument of `{name}`")
-        value = builtins.OF_A_NUMBER[name](argument, partial(self._ledger.part, span=node.span))
+        value = builtins.OF_A_NUMBER[name](
+            argument, partial(self._definitions.part, span=node.span)
+        )
         return Quantity(value, None if operands[0].unit is None or scope.lent else NO_UNIT)
 
     def draw(self, node: tree.Call, uniform: sp.Symbol, operands: list[Quantity]) -> Quantity:
@@ -93,9 +97,9 @@ class Operations:
         self, node: tree.Operation, operands: Sequence[Quantity], spans: list[Span]
     ) -> Quantity:
         values, _ = quantities.in_common(operands, spans, "compare")
-        values[1:-1] = [self._ledger.copyable(value, node.span) for value in values[1:-1]]
-        links = list(map(algebra.compare, node.operators, values, values[1:]))
-        return Quantity(algebra.paired(algebra.both, links))
+        values[1:-1] = [self._definitions.copyable(value, node.span) for value in values[1:-1]]
+        links = list(map(folding.compare, node.operators, values, values[1:]))
+        return Quantity(folding.paired(folding.both, links))
 
     def _pulse(self, operands: list[Quantity], spans: list[Span], scope: Scope) -> Quantity:
         scope.admit("pulse", Varies.WITH_TIME)
@@ -109,7 +113,7 @@ class Operations:
 
     def _power(self, base: Quantity, exponent: sp.Expr, span: Span) -> Quantity:
         quantities.refuse_offset(base.measure)
-        fixed = self._ledger.constant(exponent)
+        fixed = self._definitions.constant(exponent)
         if not base.measure.dimensions:
             value, unit = quantities.convert(base, NO_UNIT), base.unit and NO_UNIT
         elif fixed is not None:
@@ -117,7 +121,9 @@ class Operations:
         else:
             own, unit = self._unit_to_the(base.measure, exponent)
             value = quantities.convert(base, own)
-        return Quantity(algebra.power(value, exponent, partial(self._ledger.part, span=span)), unit)
+        return Quantity(
+            folding.power(value, exponent, partial(self._definitions.part, span=span)), unit
+        )
 
     def _unit_to_the(self, unit: Unit, exponent: sp.Expr) -> tuple[Unit, Unit]:
         """A unit for a base, and for its power, which is a dimension of its own.

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from pdmpdsl.errors import Span
-from pdmpdsl.model import algebra, constants
+from pdmpdsl.model import constants, folding
 from pdmpdsl.model.units import NO_UNIT, Unit
-from pdmpdsl.syntax.report import Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located
 
 
 class UnitMistake(Mistake):
@@ -44,10 +44,10 @@ def convert(quantity: Quantity, unit: Unit) -> sp.Expr:
         scale = own if own.offset else unit
         raise UnitMistake(f"a temperature in {scale} is not a difference of temperatures", hint)
     ratio = own.ratio_to(unit)
-    value = quantity.value if ratio == 1 else algebra.multiply([ratio, quantity.value])
+    value = quantity.value if ratio == 1 else folding.multiply([ratio, quantity.value])
     if own.offset == unit.offset:
         return value
-    return algebra.add([value, constants.literal(own.offset - unit.offset) / unit.scale])
+    return folding.add([value, constants.literal(own.offset - unit.offset) / unit.scale])
 
 
 def in_place(quantity: Quantity, unit: Unit, what: str, hint: str = "") -> sp.Expr:
@@ -111,9 +111,9 @@ def product(factors: Sequence[Quantity], signs: Sequence[str], spans: Sequence[S
             if not (sign == "/" and unit.is_difference and factor.value.is_number):
                 refuse_offset(own)
             unit = unit * own if sign == "*" else unit / own
-            values.append(factor.value if sign == "*" else algebra.reciprocal(factor.value))
+            values.append(factor.value if sign == "*" else folding.reciprocal(factor.value))
     plain = all(factor.unit is None for factor in factors)
-    return Quantity(algebra.multiply(values), None if plain else unit)
+    return Quantity(folding.multiply(values), None if plain else unit)
 
 
 def refuse_offset(unit: Unit) -> None:
@@ -129,7 +129,7 @@ def _described(unit: Unit, verb: str) -> str:
 
 def _signed_sum(values: Sequence[sp.Expr], signs: Sequence[str]) -> sp.Expr:
     pairs = zip(values, signs, strict=True)
-    return algebra.add([value if sign == "+" else algebra.negative(value) for value, sign in pairs])
+    return folding.add([value if sign == "+" else folding.negative(value) for value, sign in pairs])
 
 
 def _shared_unit(quantities: Sequence[Quantity], spans: Sequence[Span], verb: str) -> Unit | None:

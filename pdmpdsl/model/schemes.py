@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeVar
 from pdmpdsl import limits
 from pdmpdsl.errors import Span, did_you_mean
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 Member = TypeVar("Member", bound=tree.Node)
 

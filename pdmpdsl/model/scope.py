@@ -8,11 +8,11 @@ from fractions import Fraction
 
 import sympy as sp
 
-from pdmpdsl.model.ledger import Varies
+from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.quantities import Quantity, convert
 from pdmpdsl.model.units import NO_UNIT, Unit
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any
 
 from pdmpdsl.errors import did_you_mean
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 Dimensions = frozenset[tuple[str, Fraction]]
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from pdmpdsl.model.unit_names import Named, look_up
 from pdmpdsl.model.units import NO_UNIT, Unit, named_unit
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 _NAME = r"°?[^\W\d]+|%|℃"
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2}(?![0-9]))?"

@@ -12,7 +12,7 @@ import sympy as sp
 from pdmpdsl import limits
 from pdmpdsl.model import constants
 from pdmpdsl.model.unit_names import PREFIXES, SYMBOLS, Dimensions, Named, dimensions_of, listed
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 Factors = tuple[tuple[Named, Fraction], ...]
 

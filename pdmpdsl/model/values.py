@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import sympy as sp
 
-from pdmpdsl.model import algebra, constants, quantities
+from pdmpdsl.model import constants, folding, quantities
 from pdmpdsl.model.calls import FUNCTION_SCOPE
+from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.expressions import Evaluator
-from pdmpdsl.model.ledger import Varies
 from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Scope
 from pdmpdsl.model.symbolic import Flow, Parameter, State
 from pdmpdsl.model.units import NO_UNIT
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located
 
 
 def require_whole(value: sp.Expr, what: str, node: tree.Node) -> None:
@@ -28,7 +28,7 @@ class Values:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
         self._context = evaluator.context
-        self._ledger = evaluator.context.ledger
+        self._definitions = evaluator.context.definitions
         self.parameters: dict[Declaration, Parameter] = {}
         self.states: dict[Declaration, State] = {}
         self.flows: dict[Declaration, Flow] = {}
@@ -83,7 +83,7 @@ class Values:
             hint = f"the first is on line {earlier.span.line}"
             raise Mistake(f"`{name}` has two equations", hint, node.span)
         variable = self._context.value_of(declaration)
-        derivative = self._ledger.shallow(self._derivative(node, declaration), node.span)
+        derivative = self._definitions.shallow(self._derivative(node, declaration), node.span)
         self.flows[declaration] = Flow(variable.value, derivative, node.span)
 
     def _derivative(self, node: tree.Flow, declaration: Declaration) -> sp.Expr:
@@ -104,7 +104,7 @@ class Values:
             right = Quantity(right.value, NO_UNIT)
         with located(node.value.span):
             value = quantities.in_place(right, unit, "the right side, like the left,", hint)
-            return constants.settled(algebra.multiply([value, algebra.reciprocal(left.value)]))
+            return constants.settled(folding.multiply([value, folding.reciprocal(left.value)]))
 
     def _unit_hint(self, declaration: Declaration) -> str:
         if self._context.value_of(declaration).unit or declaration.kind == "count":
@@ -120,14 +120,14 @@ class Values:
             return Quantity(self._evaluator.magnitude(node.value, scope, unit), unit)
         with located(node.value.span):
             quantity = quantities.as_reported(self._evaluator.quantity(node.value, scope))
-            return quantity.with_value(self._ledger.shallow(quantity.value, node.span))
+            return quantity.with_value(self._definitions.shallow(quantity.value, node.span))
 
     def _bind(self, declaration: Declaration, node: tree.Value, scope: Scope) -> Quantity:
         """Give a declaration its symbol, and return its value.
 
         A declared unit is known even if the value has a mistake, so its users are still checked.
         """
-        symbol = self._ledger.symbol(declaration.name, scope.varies)
+        symbol = self._definitions.symbol(declaration.name, scope.varies)
         if node.unit:
             self._context.values[declaration] = Quantity(symbol, self._context.unit(node.unit))
         quantity = self._declared(node, scope)
@@ -143,7 +143,7 @@ class Values:
     def _let(self, declaration: Declaration, node: tree.Value) -> None:
         quantity = self._declared(node, Scope(f"`{declaration.name}`"))
         unit = str(quantity.measure)
-        symbol = self._ledger.define(
+        symbol = self._definitions.define(
             declaration.name, quantity.value, unit, node.span, recordable=True
         )
         self._context.values[declaration] = quantity.with_value(symbol)
@@ -165,4 +165,4 @@ class Values:
 def _is_below(left: sp.Expr | None, right: sp.Expr | None) -> bool:
     if left is None or right is None or not (left.is_number and right.is_number):
         return False
-    return algebra.is_true(algebra.compare("<", left, right))
+    return folding.is_true(folding.compare("<", left, right))

@@ -12,7 +12,7 @@ from lark import Token, Tree
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 from pdmpdsl.syntax.tokens import lowered, name_text, span_of, unit_text
 from pdmpdsl.syntax.tree import Expression, Name, Number, Operation, UnitText
 

@@ -13,9 +13,9 @@ from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.io.reading import plain_lines
 from pdmpdsl.syntax import layout, tree
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog
 from pdmpdsl.syntax.near_misses import Failure, explain
 from pdmpdsl.syntax.nodes import DECIMAL_POINT, to_node
-from pdmpdsl.syntax.report import AlreadyReported, Mistake, Report
 from pdmpdsl.syntax.tokens import SOFT_KEYWORDS, grammar, is_word, name_text, span_of, tokenize
 
 # A word before one of these is a name, although a statement could start with it.
@@ -23,19 +23,19 @@ _AFTER_A_NAME = ("ARROW", "BOTH_WAYS", "EQUAL", "UPDATE", "STAR", "SLASH")
 _MEMBER_RULES = {"channel": "member", "jump": "action", "event": "action"}
 
 
-def parse_model(text: str, file: str, report: Report) -> tree.File:
-    """The statements that can be read. The mistakes in the others go into `report`."""
-    text = _accepted(text, file, report)
+def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
+    """The statements that can be read. The mistakes in the others go into `mistakes`."""
+    text = _accepted(text, file, mistakes)
     statements: list[tree.Node] = []
     unread: set[str] = set()
-    with report.catching(Span(file, 1)):
+    with mistakes.catching(Span(file, 1)):
         found = list(layout.statements(tokenize(text, file)))
     if not found:
         hint = "a small model is `var x = 1; dx/dt = -x`"
-        report.add(Span(file, 1), "the model is empty: it has no statements", hint)
+        mistakes.add(Span(file, 1), "the model is empty: it has no statements", hint)
     units: list[Span] = []
     for statement in found:
-        if node := _statement(statement, file, report):
+        if node := _statement(statement, file, mistakes):
             statements.append(node)
             lines = (statement.head, *statement.members)
             units += [span_of(t, file) for line in lines for t in line if t.type == "UNIT"]
@@ -45,22 +45,22 @@ def parse_model(text: str, file: str, report: Report) -> tree.File:
     return tree.File(text, _description(text), tuple(statements), frozenset(unread), first_unit)
 
 
-def parse_expression(text: str, file: str, report: Report) -> tree.Expression:
-    tokens = [token for token in tokenize(_accepted(text, file, report), file) if token != "\n"]
+def parse_expression(text: str, file: str, mistakes: MistakeLog) -> tree.Expression:
+    tokens = [token for token in tokenize(_accepted(text, file, mistakes), file) if token != "\n"]
     if not tokens:
         raise Mistake("expected an expression", span=Span(file, 1))
     expression: tree.Expression = _parse(tokens, "expression", file)
     return expression
 
 
-def _accepted(text: str, file: str, report: Report) -> str:
+def _accepted(text: str, file: str, mistakes: MistakeLog) -> str:
     if len(text) > limits.MODEL_CHARACTERS:
         limit = f"{limits.MODEL_CHARACTERS:,} characters"
-        report.add(Span(file, 1), f"the model is longer than the limit of {limit}")
-        report.raise_if_any()
+        mistakes.add(Span(file, 1), f"the model is longer than the limit of {limit}")
+        mistakes.raise_if_any()
     # Half a surrogate pair, which only a Python string can hold, could never be written out.
     text = re.sub("[\ud800-\udfff\0]", "\ufffd", plain_lines(text))
-    report.add_source(file, text)
+    mistakes.add_source(file, text)
     return text
 
 
@@ -77,10 +77,10 @@ def _perhaps_declared(statement: layout.Statement) -> set[str]:
     return {name_text(str(word)) for word in words if is_word(word)}
 
 
-def _statement(statement: layout.Statement, file: str, report: Report) -> tree.Node | None:
+def _statement(statement: layout.Statement, file: str, mistakes: MistakeLog) -> tree.Node | None:
     head, opening, closing = statement.head, statement.opening, statement.closing
     start = span_of(head[0] if head else opening or Token("", ""), file)
-    with report.catching(start):
+    with mistakes.catching(start):
         if opening is None:
             return _parse(head, "statement", file)
         if closing is None:
@@ -92,19 +92,19 @@ def _statement(statement: layout.Statement, file: str, report: Report) -> tree.N
         try:
             return _parse([*head, opening, *inside, closing], "statement", file)
         except Mistake:
-            _report_each_line(statement, [*head, opening, closing], file, report)
+            _report_each_line(statement, [*head, opening, closing], file, mistakes)
             raise AlreadyReported from None
     return None
 
 
 def _report_each_line(
-    statement: layout.Statement, frame: list[Token], file: str, report: Report
+    statement: layout.Statement, frame: list[Token], file: str, mistakes: MistakeLog
 ) -> None:
-    with report.catching(span_of(frame[0], file)):
+    with mistakes.catching(span_of(frame[0], file)):
         _parse(frame, "statement", file)
     if rule := _MEMBER_RULES.get(frame[0].lower()):
         for member in statement.members:
-            with report.catching(span_of(member[0], file)):
+            with mistakes.catching(span_of(member[0], file)):
                 _parse(member, rule, file)
 
 

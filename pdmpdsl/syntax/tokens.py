@@ -18,7 +18,7 @@ from pdmpdsl import limits
 from pdmpdsl.errors import Error, Span
 from pdmpdsl.folders import cache_folder, data_folder
 from pdmpdsl.io.writing import replacing
-from pdmpdsl.syntax.report import PastLimit
+from pdmpdsl.syntax.mistakes import PastLimit
 
 MODEL_KEYWORDS = ("var", "count", "channel", "reaction", "jump", "event", "time")
 CHANNEL_KEYWORDS = ("gate", "open", "init")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from pdmpdsl.theorem import algebra, intervals
+from pdmpdsl.theorem import intervals, rewriting
 from pdmpdsl.theorem.crossings import Crossing, crossings, thresholds
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.enclosure import Box, Enclosure, Point, as_box
@@ -77,7 +77,7 @@ def at_poles(domain: Domain, nodes: Sequence[Node], hint: Point | None = None) -
                 if crossing.signs <= {0} and Enclosure(graph, crossing.box).defined(node):
                     continue  # a condition keeps the division away from this zero
                 for values, box in _approaches(graph, base, crossing, s):
-                    near = algebra.substitute(graph, node, values)
+                    near = rewriting.substitute(graph, node, values)
                     if _diverges(graph, near, {**box, s: Interval(_FAR, INF)}):
                         return Divergence(node, _beside_pole(graph, node, crossing))
     return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdmpdsl.theorem import algebra
+from pdmpdsl.theorem import rewriting
 from pdmpdsl.theorem.extremes import sign
 from pdmpdsl.theorem.graph import Graph, Node, inputs_of
 from pdmpdsl.theorem.switches import find_switches
@@ -50,7 +50,9 @@ def runs_in(system: System, event: Event) -> Node:
 
 
 def after(system: System, event: Event, node: Node) -> Node:
-    return algebra.substitute(system.graph, node, {x: new.node for x, new in event.updates.items()})
+    return rewriting.substitute(
+        system.graph, node, {x: new.node for x, new in event.updates.items()}
+    )
 
 
 def is_barrier(system: System, event: Event) -> bool:

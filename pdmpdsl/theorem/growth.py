@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdmpdsl.theorem import algebra, intervals
+from pdmpdsl.theorem import intervals, rewriting
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.graph import Node, inputs_of, ordered
 from pdmpdsl.theorem.numbers import INF, ONE, ZERO, Number
@@ -36,7 +36,7 @@ class Growth:
         """Whether `node`, with its sign, is at most `C W^degree`."""
         if self.degree(node) <= degree:
             return True
-        for form in dict.fromkeys([node, algebra.expand(self._graph, node)]):
+        for form in dict.fromkeys([node, rewriting.expand(self._graph, node)]):
             if all(self._term_at_most(term, weight, degree) for term, weight in form.terms):
                 return True
         return len(node.terms) > 1 and self._by_search(node, degree)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
-from pdmpdsl.theorem import algebra, firing, numbers
+from pdmpdsl.theorem import firing, numbers, rewriting
 from pdmpdsl.theorem.enclosure import Enclosure, Point
 from pdmpdsl.theorem.extremes import defined_at, open_hazards, sign
 from pdmpdsl.theorem.graph import Node, inputs_of, ordered
@@ -112,7 +112,7 @@ def _on_the_way_out(system: System, condition: Node, end: _End) -> Node:
     graph = system.graph
     outwards = graph.positive(graph.negate(_margin(system, end.x, end)))
     sides = ({outwards: side, end.x: end.at} for side in (graph.zero, graph.one))
-    return graph.either(*(algebra.substitute(graph, condition, values) for values in sides))
+    return graph.either(*(rewriting.substitute(graph, condition, values) for values in sides))
 
 
 def _leaves_by_flow(
@@ -121,7 +121,7 @@ def _leaves_by_flow(
     """No event stops the flow where `certain` holds, and one surely does where `free` fails."""
     graph, x = system.graph, end.x
     name, limit = f"d{x.data}/dt", value_at(system, end.at, {})
-    on_face = algebra.substitute(graph, term.node, {x: end.at})
+    on_face = rewriting.substitute(graph, term.node, {x: end.at})
     inward = graph.scale(on_face, end.inward)
     found = sign(system, inward, free)
     if found.proved:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
-from pdmpdsl.theorem import algebra, divergence, numbers
+from pdmpdsl.theorem import divergence, numbers, rewriting
 from pdmpdsl.theorem.bounds import TOTAL_RATE, named_flows
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.enclosure import Enclosure
@@ -127,7 +127,7 @@ def _slope_norms(domain: Domain, node: Node, inputs: int) -> list[Node]:
     """
     graph = domain.graph
     signed, unsure = [], []
-    for slope in algebra.gradient(graph, node, inputs).values():
+    for slope in rewriting.gradient(graph, node, inputs).values():
         value = domain.overall[slope]
         if value.low >= 0 or value.high <= 0:
             signed.append((slope, ONE if value.low >= 0 else -ONE))
@@ -157,7 +157,7 @@ def _constant_in_counts(system: System, term: Term, name: str) -> Number | Outco
     differences = list(islice(_differences(system, node, counts), _MOST_DIFFERENCES + 1))
     for x, difference in differences:
         for side in (difference, graph.negate(difference)):
-            if found := divergence.along_rays(domain, algebra.expand(graph, side)):
+            if found := divergence.along_rays(domain, rewriting.expand(graph, side)):
                 return refutation(system, found, f"the effect of one more {x.data} on {name}")
     bound = INF
     if len(differences) <= _MOST_DIFFERENCES and not domain.populations(graph.inputs_in(counts)):
@@ -192,5 +192,5 @@ def _differences(system: System, node: Node, counts: int) -> Iterator[tuple[Node
             room = graph.positive(donors[0])
         elif axis.outer.high is not INF:
             room = graph.positive(graph.scale(x, -ONE, axis.outer.high))
-        change = graph.subtract(algebra.substitute(graph, node, moved), node)
+        change = graph.subtract(rewriting.substitute(graph, node, moved), node)
         yield x, graph.where(room, change, graph.zero)

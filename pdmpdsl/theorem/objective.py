@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import NamedTuple
 
-from pdmpdsl.theorem import algebra, numbers
+from pdmpdsl.theorem import numbers, rewriting
 from pdmpdsl.theorem.channel_sums import collect
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.enclosure import Enclosure
@@ -34,7 +34,7 @@ class Objective:
 
     @cached_property
     def slopes(self) -> dict[Node, Node]:
-        slopes = algebra.gradient(self._graph, self.node, self.node.inputs)
+        slopes = rewriting.gradient(self._graph, self.node, self.node.inputs)
         return {x: self._collected(slope) for x, slope in slopes.items()}
 
     @cached_property

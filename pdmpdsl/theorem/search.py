@@ -6,7 +6,7 @@ import heapq
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from pdmpdsl.theorem import algebra, intervals, numbers
+from pdmpdsl.theorem import intervals, numbers, rewriting
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.enclosure import Box, Enclosure, Point
 from pdmpdsl.theorem.graph import Node, inputs_of
@@ -242,7 +242,7 @@ def prove_sign(domain: Domain, node: Node, guard: Node | None = None, strict: bo
     opposite = domain.graph.negate(node)
     search = Search(domain, [opposite], guard).run(decided, steps=12)
     if not decided(search):
-        expanded = algebra.expand(domain.graph, opposite)
+        expanded = rewriting.expand(domain.graph, opposite)
         if expanded is not opposite and proved(Search(domain, [expanded], guard).run(decided, 12)):
             return Sign(True)
         search.run(decided)

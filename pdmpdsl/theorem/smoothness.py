@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from pdmpdsl.theorem import algebra, divergence
+from pdmpdsl.theorem import divergence, rewriting
 from pdmpdsl.theorem.bounds import TOTAL_RATE, named_flows
 from pdmpdsl.theorem.extremes import defined_in_every_branch, undefined
 from pdmpdsl.theorem.graph import Node, inputs_of, ordered
@@ -78,7 +78,7 @@ def roughness(system: System, term: Term, name: str, order: int) -> Outcome | No
 def _cusp(system: System, term: Term, name: str, switch: Switch, moving: int) -> Outcome:
     graph = system.graph
     zero = prove_sign(system.domain, switch.node, switch.reached, strict=True)
-    slopes = algebra.gradient(graph, term.node, moving & switch.node.inputs).values()
+    slopes = rewriting.gradient(graph, term.node, moving & switch.node.inputs).values()
     valid = off_thresholds(system, [term.node], moving)
     nodes = [graph.scale(graph.multiply(x, valid), side) for x in slopes for side in (1, -1)]
     if found := divergence.at_poles(system.domain, nodes[:8], zero.witness or zero.doubt):
@@ -95,7 +95,7 @@ def _break(
     graph, node = system.graph, switch.node
     steps = switch.kind == "step"
     continuous = not steps or sides_agree(graph, term.node, node, moving)
-    slopes = algebra.gradient(graph, term.node, moving).values() if order and continuous else []
+    slopes = rewriting.gradient(graph, term.node, moving).values() if order and continuous else []
     joined = continuous and all(sides_agree(graph, slope, node, moving) for slope in slopes)
     if joined and defined_in_every_branch(system, term):
         return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
 
-from pdmpdsl.theorem import algebra, intervals, numbers
+from pdmpdsl.theorem import intervals, numbers, rewriting
 from pdmpdsl.theorem.crossings import Crossing, crossings
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.enclosure import Enclosure, Point
@@ -51,7 +51,7 @@ def find_switches(graph: Graph, roots: Sequence[Node], inputs: int) -> list[Swit
             note(reached, args[2], graph.multiply(here, graph.fails(args[0])))
             args = args[:1]
         if node.kind == "asin":
-            note(found, ("cusp", algebra.one_minus_square(graph, args[0])), here)
+            note(found, ("cusp", rewriting.one_minus_square(graph, args[0])), here)
         for base, exponent in node.factors:
             if 0 < exponent < 1:
                 note(found, ("cusp", base), here)
@@ -89,10 +89,10 @@ def sides_agree(graph: Graph, root: Node, switch: Node, moving: int) -> bool:
         if node.kind in ("positive", "floor")
     }
     sides = [
-        algebra.substitute(graph, root, others | _forced(graph, level, side) | surface)
+        rewriting.substitute(graph, root, others | _forced(graph, level, side) | surface)
         for side in (-1, 0, 1)
     ]
-    return all(algebra.expand(graph, graph.subtract(x, sides[1])) is graph.zero for x in sides)
+    return all(rewriting.expand(graph, graph.subtract(x, sides[1])) is graph.zero for x in sides)
 
 
 def _solved(graph: Graph, level: Node, moving: int) -> dict[Node, Node] | None:
@@ -109,7 +109,7 @@ def _solved(graph: Graph, level: Node, moving: int) -> dict[Node, Node] | None:
 def _frozen(graph: Graph, switch: Node, surface: Mapping[Node, Node], moving: int) -> Node:
     """The value of another switch near the surface, or a new unknown if that is not certain."""
     level = switch.args[0]
-    there = algebra.substitute(graph, level, surface)
+    there = rewriting.substitute(graph, level, surface)
     away = switch.kind == "positive" and there.is_constant and there is not graph.zero
     if away and not find_switches(graph, [level], moving):
         return graph.positive(there)
@@ -140,7 +140,7 @@ def find_break(domain: Domain, root: Node, switch: Node, along: int, order: int)
                 forced = _forced(graph, level, side)
                 if whole is not None:
                     forced[switch] = graph.constant(whole - int(side < 0))
-                branch = algebra.substitute(graph, root, forced)
+                branch = rewriting.substitute(graph, root, forced)
                 values.append(_on_piece(graph, branch, crossing, order))
             known = [value for value in values if value]
             if any(intervals.meet(a, b).empty for a in known for b in known):
@@ -173,5 +173,5 @@ def _on_piece(
     value = enclosure.continuous(node)
     if value is None or not order:
         return value
-    slopes = algebra.gradient(graph, node, crossing.along.inputs)
+    slopes = rewriting.gradient(graph, node, crossing.along.inputs)
     return enclosure.continuous(slopes.get(crossing.along, graph.zero))

@@ -11,7 +11,7 @@ from pdmpdsl.analysis.dependencies import definition_values
 from pdmpdsl.errors import Error
 from pdmpdsl.model import symbolic
 from pdmpdsl.model.symbolic import TIME, SymbolicModel
-from pdmpdsl.theorem import algebra, intervals, numbers
+from pdmpdsl.theorem import intervals, numbers, rewriting
 from pdmpdsl.theorem.channel_sums import Population
 from pdmpdsl.theorem.domain import Axis, Domain, Role
 from pdmpdsl.theorem.enclosure import Enclosure
@@ -94,8 +94,8 @@ class System:
         """`node` in the initial state, as a function of draws and of stationary counts."""
         graph = self.graph
         while known := [x for x in graph.inputs_in(node.inputs) if x in self.initial]:
-            node = algebra.substitute(graph, node, {x: self.initial[x].node for x in known})
-        return algebra.substitute(graph, node, {self.time: graph.zero})
+            node = rewriting.substitute(graph, node, {x: self.initial[x].node for x in known})
+        return rewriting.substitute(graph, node, {self.time: graph.zero})
 
 
 def build_system(

@@ -9,7 +9,7 @@ import sympy as sp
 
 from pdmpdsl.analysis.dependencies import Values, operands, subexpressions
 from pdmpdsl.model import functions as fn
-from pdmpdsl.theorem import algebra, numbers
+from pdmpdsl.theorem import numbers, rewriting
 from pdmpdsl.theorem.domain import Axis, Domain
 from pdmpdsl.theorem.elementary import ENCLOSURES
 from pdmpdsl.theorem.graph import Node, ordered
@@ -210,12 +210,12 @@ class Translator:
             case "log":
                 self._met += [Hazard("root", x), Hazard("pole", x)]
             case "asin":
-                self._met.append(Hazard("root", algebra.one_minus_square(graph, x)))
+                self._met.append(Hazard("root", rewriting.one_minus_square(graph, x)))
             case "acos":
                 return graph.subtract(graph.scale(graph.pi, HALF), self._function("asin", x))
             case "acosh":
                 self._met.append(Hazard("root", graph.scale(x, ONE, -ONE)))
-                root = graph.power(graph.negate(algebra.one_minus_square(graph, x)), HALF)
+                root = graph.power(graph.negate(rewriting.one_minus_square(graph, x)), HALF)
                 return graph.call("log", graph.add(x, root))
             case "atanh":
                 logs = [self._function("log", graph.scale(x, sign, ONE)) for sign in (ONE, -ONE)]

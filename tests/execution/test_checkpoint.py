@@ -37,8 +37,8 @@ def interrupt(run, monkeypatch):
     def interrupted(**options):
         add = Collector.add
 
-        def add_then_stop(collector, piece):
-            add(collector, piece)
+        def add_then_stop(collector, chunk):
+            add(collector, chunk)
             if collector.rows >= 900:
                 raise KeyboardInterrupt
 

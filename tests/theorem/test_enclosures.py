@@ -8,7 +8,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pdmpdsl.theorem import algebra, intervals, numbers
+from pdmpdsl.theorem import intervals, numbers, rewriting
 from pdmpdsl.theorem.domain import Domain
 from pdmpdsl.theorem.elementary import ENCLOSURES
 from pdmpdsl.theorem.enclosure import Enclosure
@@ -94,7 +94,7 @@ def test_arithmetic_encloses_its_values(first, second, exponent):
 def test_derivatives_are_those_of_sympy(function):
     expression = X**3 * getattr(sp, function)(X**2 / 2) + sp.acosh(2 + X) ** X
     graph, x, node = translated(expression)
-    slope = Enclosure.at(graph, {x: rational(7, 10)})[algebra.gradient(graph, node, x.inputs)[x]]
+    slope = Enclosure.at(graph, {x: rational(7, 10)})[rewriting.gradient(graph, node, x.inputs)[x]]
     assert encloses(slope, DIGITS.mpf(str(expression.diff(X).subs(X, sp.Rational(7, 10)).n(50))))
     assert slope.high - slope.low < rational(1, 10**12)
 

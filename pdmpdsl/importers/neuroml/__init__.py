@@ -65,9 +65,9 @@ def _write_channels(root: Element, surroundings: Surroundings) -> list[Section]:
         size = channel.size or surroundings.names.invent(f"N_{key}")
         surroundings.parameter(size, "", number(_CHANNELS), element, "not given in the file")
         conductance = name(size) * single_conductance(element, key, surroundings) * channel.fopen
-        sheet = surroundings.sheet()
-        sheet.declare("let", surroundings.names.invent(f"{key}_g"), "pS", conductance, element)
-        sections += [channel.section, sheet.section]
+        namespace = surroundings.namespace()
+        namespace.declare("let", surroundings.names.invent(f"{key}_g"), "pS", conductance, element)
+        sections += [channel.section, namespace.section]
     return sections
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.formulas import ZERO, call, choose, compare
 from pdmpdsl.importers.neuroml.components import Component
-from pdmpdsl.importers.neuroml.sheet import Sheet
+from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.surroundings import Surroundings
 from pdmpdsl.importers.neuroml.units import Scaled, quantity
 from pdmpdsl.importers.printing import text
@@ -14,7 +14,7 @@ _EXPOSURES = {"concentration": "caConc", "extConcentration": "caConcExt"}
 _GIVEN = ("initialConcentration", "initialExtConcentration")
 
 
-def write_pool(species: Element, surroundings: Surroundings, sheet: Sheet) -> None:
+def write_pool(species: Element, surroundings: Surroundings, namespace: Namespace) -> None:
     """Provide `caConc` and `caConcExt`. The surroundings already provide `iCa` and the area."""
     if species.get("ion", species.get("id")) != "ca":
         raise species.error('only a species of calcium, with ion="ca", is supported')
@@ -37,17 +37,21 @@ def write_pool(species: Element, surroundings: Surroundings, sheet: Sheet) -> No
     surroundings.provided |= {key: pool.value(state, species) for state, key in shared.items()}
     for state, (key, unit) in declared.items():
         start = pool.work_out(dynamics.starts[state]) if state in dynamics.starts else Scaled(ZERO)
-        initial = sheet.empirical(surroundings.names.invent(f"{key}_start"), unit, start, species)
+        initial = namespace.empirical(
+            surroundings.names.invent(f"{key}_start"), unit, start, species
+        )
         keyword = "var" if state in dynamics.derivatives else "param"
-        sheet.declare(keyword, key, unit, initial, species, "" if unit else "in SI units")
+        namespace.declare(keyword, key, unit, initial, species, "" if unit else "in SI units")
         if keyword == "var":
-            _write_flow(pool, state, f"{unit or 1}/ms", key, sheet)
+            _write_flow(pool, state, f"{unit or 1}/ms", key, namespace)
 
 
-def _write_flow(pool: Component, state: str, unit: str, key: str, sheet: Sheet) -> None:
+def _write_flow(pool: Component, state: str, unit: str, key: str, namespace: Namespace) -> None:
     slope = pool.work_out(pool.kind.dynamics.derivatives[state])
-    flow = sheet.define(sheet.names.invent(f"{key}_slope"), unit, slope, pool.element).formula
+    flow = namespace.define(
+        namespace.names.invent(f"{key}_slope"), unit, slope, pool.element
+    ).formula
     if state in pool.kind.dynamics.floored:
         is_positive = compare(">", pool.value(state, pool.element).formula, ZERO)
         flow = choose(is_positive, flow, call("max", flow, ZERO))
-    sheet.section.statement(f"d{key}/dt = {text(flow)}", pool.element)
+    namespace.section.statement(f"d{key}/dt = {text(flow)}", pool.element)

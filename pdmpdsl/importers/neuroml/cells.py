@@ -10,8 +10,8 @@ from pdmpdsl.importers.neuroml.calcium import write_pool
 from pdmpdsl.importers.neuroml.currents import DENSITIES, POPULATIONS, Current
 from pdmpdsl.importers.neuroml.geometry import Compartment
 from pdmpdsl.importers.neuroml.library import only
+from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.network import read_inputs, read_temperature
-from pdmpdsl.importers.neuroml.sheet import Sheet
 from pdmpdsl.importers.neuroml.surroundings import Surroundings
 from pdmpdsl.importers.neuroml.units import quantity
 from pdmpdsl.importers.printing import text
@@ -37,7 +37,7 @@ def write_cell(cell: Element, network: Element | None, surroundings: Surrounding
     if network:
         read_temperature(network, surroundings)
         inputs = read_inputs(network, compartment, surroundings)
-    currents, pool = surroundings.sheet(), surroundings.sheet()
+    currents, pool = surroundings.namespace(), surroundings.namespace()
     calcium = surroundings.parameters.introduce(surroundings.names.invent("iCa"), "pA", 0.0)
     if species:
         surroundings.provided["iCa"] = calcium
@@ -50,7 +50,7 @@ def write_cell(cell: Element, network: Element | None, surroundings: Surrounding
     key = surroundings.names.invent("iInput")
     currents.declare("let", key, "pA", name(injected) + inputs, network or cell)
     total = add(name(key), *(each.formula for each in channels.values()))
-    voltage = _voltage(membrane, properties, total, surroundings.sheet())
+    voltage = _voltage(membrane, properties, total, surroundings.namespace())
     return [*(each.block for each in channels.values()), currents.section, pool.section, voltage]
 
 
@@ -95,7 +95,7 @@ def _properties(membrane: Element, surroundings: Surroundings) -> dict[str, str]
 
 
 def _channels(
-    membrane: Element, surroundings: Surroundings, sheet: Sheet
+    membrane: Element, surroundings: Surroundings, namespace: Namespace
 ) -> dict[Element, Current]:
     """A block has the name of its channel, or of its density if the channel is used again."""
     placed = membrane.all(*DENSITIES, *POPULATIONS)
@@ -104,14 +104,16 @@ def _channels(
         surroundings.names.keep(element["ionChannel" if uses[element["ionChannel"]] == 1 else "id"])
         for element in placed
     ]
-    return {e: Current(e, key, surroundings, sheet) for e, key in zip(placed, keys, strict=True)}
+    return {
+        e: Current(e, key, surroundings, namespace) for e, key in zip(placed, keys, strict=True)
+    }
 
 
 def _voltage(
-    membrane: Element, properties: dict[str, str], current: Formula, sheet: Sheet
+    membrane: Element, properties: dict[str, str], current: Formula, namespace: Namespace
 ) -> Section:
-    sheet.declare("var", "V", "mV", name(properties["initMembPotential"]), membrane)
+    namespace.declare("var", "V", "mV", name(properties["initMembPotential"]), membrane)
     capacitance = f"{properties['specificCapacitance']} * area"
-    sheet.section.statement(f"{capacitance} * dV/dt = {text(current)}", membrane)
-    sheet.section.statement(f"event spike when V > {properties['spikeThresh']}", membrane)
-    return sheet.section
+    namespace.section.statement(f"{capacitance} * dV/dt = {text(current)}", membrane)
+    namespace.section.statement(f"event spike when V > {properties['spikeThresh']}", membrane)
+    return namespace.section

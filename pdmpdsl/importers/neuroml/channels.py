@@ -10,8 +10,8 @@ from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, multiply, name, number
 from pdmpdsl.importers.neuroml.components import Component, Provider
 from pdmpdsl.importers.neuroml.gates import read_gate
+from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.schemes import Gate, Scheme, copies, together
-from pdmpdsl.importers.neuroml.sheet import Sheet
 from pdmpdsl.importers.neuroml.surroundings import TAKEN, Surroundings
 from pdmpdsl.importers.neuroml.units import quantity
 from pdmpdsl.importers.printing import operand, text
@@ -37,21 +37,25 @@ def write_channel(
         raise channel.kind.dynamics.element.error("this is not supported for a whole channel")
     with within_limits(element):
         names = Names(TAKEN | {"open", "size", "fopen", "stationary", "mean"})
-        sheet = Sheet(names, Section("    "), surroundings.parameters)
-        gates, factors, scale = _read_gates(channel, sheet, "")
+        namespace = Namespace(names, Section("    "), surroundings.parameters)
+        gates, factors, scale = _read_gates(channel, namespace, "")
         surroundings.remarks += [f"In {key}, {renaming}." for renaming in names.renamed]
         if gates:
             size = surroundings.names.invent(f"N_{key}")
-            _write_gates(channel, gates, multiply(*factors), sheet.section)
+            _write_gates(channel, gates, multiply(*factors), namespace.section)
             fraction = scale * name(f"{key}.open") / name(f"{key}.size")
-            sheet.declare("let", "fopen", "", fraction, element, "of the full conductance")
-            return Channel(_block(element, key, size, sheet.section), name(f"{key}.fopen"), size)
+            namespace.declare("let", "fopen", "", fraction, element, "of the full conductance")
+            return Channel(
+                _block(element, key, size, namespace.section), name(f"{key}.fopen"), size
+            )
         # A channel without states has no block to hold its names, so each starts with its own.
-        sheet = Sheet(surroundings.names, Section(), surroundings.parameters)
-        sheet.section.comment(f"{key} has no states. {element.notes}", element)
-        _, factors, scale = _read_gates(Component(element, surroundings, outer), sheet, f"{key}_")
+        namespace = Namespace(surroundings.names, Section(), surroundings.parameters)
+        namespace.section.comment(f"{key} has no states. {element.notes}", element)
+        _, factors, scale = _read_gates(
+            Component(element, surroundings, outer), namespace, f"{key}_"
+        )
         fraction = multiply(scale, *factors)
-        return Channel(Section() if fraction == ONE else sheet.section, fraction, "")
+        return Channel(Section() if fraction == ONE else namespace.section, fraction, "")
 
 
 def single_conductance(element: Element, key: str, surroundings: Surroundings) -> Formula:
@@ -68,14 +72,14 @@ def single_conductance(element: Element, key: str, surroundings: Surroundings) -
 
 
 def _read_gates(
-    channel: Component, sheet: Sheet, prefix: str
+    channel: Component, namespace: Namespace, prefix: str
 ) -> tuple[list[Gate], list[Formula], Formula]:
     """The gates with states, the factors of those without, and the scale of the conductance."""
     members = channel.members("gates")
-    read = [read_gate(gate, sheet, prefix, len(members) == 1) for gate in members]
+    read = [read_gate(gate, namespace, prefix, len(members) == 1) for gate in members]
     if (scale := channel.exposure("conductanceScale")).formula != ONE or scale.scale != 1:
-        key = sheet.names.invent(f"{prefix}conductanceScale")
-        scale = sheet.define(key, "", scale, channel.element)
+        key = namespace.names.invent(f"{prefix}conductanceScale")
+        scale = namespace.define(key, "", scale, channel.element)
     gates = [each for each in read if isinstance(each, Gate)]
     return gates, [each for each in read if isinstance(each, Formula)], scale.formula
 

@@ -7,7 +7,7 @@ from pdmpdsl.importers.formulas import ONE, Formula, call, name, number
 from pdmpdsl.importers.neuroml.channels import single_conductance, write_channel
 from pdmpdsl.importers.neuroml.expressions import parse, work_out
 from pdmpdsl.importers.neuroml.library import only
-from pdmpdsl.importers.neuroml.sheet import Sheet
+from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.surroundings import Surroundings
 from pdmpdsl.importers.neuroml.units import Scaled, quantity
 from pdmpdsl.importers.writer import Section
@@ -25,12 +25,12 @@ class Current:
     """`key` names the channel block. The current is inward, as in NeuroML."""
 
     def __init__(
-        self, element: Element, key: str, surroundings: Surroundings, sheet: Sheet
+        self, element: Element, key: str, surroundings: Surroundings, namespace: Namespace
     ) -> None:
         only(element)
         self._element = element
         self._surroundings = surroundings
-        self._sheet = sheet
+        self._namespace = namespace
         self._key = key
         self._shift: Scaled | None = None
         self._channel = surroundings.library.find(element, "ionChannel")
@@ -39,7 +39,7 @@ class Current:
         channel = write_channel(self._channel, key, surroundings, self._require)
         self.block: Section = channel.section
         flow = self._full_conductance(channel.size) * channel.fopen * self._driving_force()
-        self.formula = sheet.declare("let", self._name("i"), "pA", flow, element).formula
+        self.formula = namespace.declare("let", self._name("i"), "pA", flow, element).formula
 
     def _name(self, suffix: str) -> str:
         return self._surroundings.names.invent(f"{self._element['id']}_{suffix}")
@@ -81,4 +81,4 @@ class Current:
                 "NeuroML defines this only for calcium, in a cell with its <species>"
             )
         value = work_out(parse(law, element), lambda key: self._surroundings.require(key, element))
-        return self._sheet.define(self._name(suffix), "mV", value, element).formula
+        return self._namespace.define(self._name(suffix), "mV", value, element).formula

@@ -9,8 +9,8 @@ from pdmpdsl.errors import did_you_mean
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, name, number
 from pdmpdsl.importers.neuroml.component_types import Definition
 from pdmpdsl.importers.neuroml.components import Component
+from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.schemes import Gate, Scheme, together, two_state
-from pdmpdsl.importers.neuroml.sheet import Sheet
 from pdmpdsl.importers.neuroml.units import Scaled
 
 _MOST_INSTANCES = 100
@@ -18,27 +18,27 @@ _STATE = name("the state")
 _SHOWN = {"rateScale": "", "alpha": "1/ms", "beta": "1/ms", "inf": "", "tau": "ms"}
 
 
-def read_gate(gate: Component, sheet: Sheet, prefix: str, is_alone: bool) -> Gate | Formula:
+def read_gate(gate: Component, namespace: Namespace, prefix: str, is_alone: bool) -> Gate | Formula:
     """A gate with no state of its own comes back as the factor that it contributes."""
-    label, dynamics = sheet.names.keep(prefix + gate.element["id"]), gate.kind.dynamics
-    _show(gate, label, sheet)
+    label, dynamics = namespace.names.keep(prefix + gate.element["id"]), gate.kind.dynamics
+    _show(gate, label, namespace)
     instances = _instances(gate)
     if dynamics.element is not None:
-        scheme = _own_dynamics(gate, label, sheet, instances)
+        scheme = _own_dynamics(gate, label, namespace, instances)
     elif gate.is_a("gateKS"):
-        scheme = _kinetic(gate, label, sheet, "" if is_alone else f"{label}_")
+        scheme = _kinetic(gate, label, namespace, "" if is_alone else f"{label}_")
     elif gate.is_a("gateFractional"):
-        scheme = _fractional(gate, label, sheet)
+        scheme = _fractional(gate, label, namespace)
     elif gate.is_a("gateHHInstantaneous"):
         scheme = None
     elif _takes_no_time(gate):
-        sheet.section.comment(
+        namespace.section.comment(
             f"{label} has a time constant of 0, so it has no state.", gate.element
         )
         return gate.exposure("inf").at(1) ** number(instances)
     else:
         scheme = _relaxing(gate, label, ONE)
-    return Gate(label, scheme, instances) if scheme else _factor(gate, label, sheet)
+    return Gate(label, scheme, instances) if scheme else _factor(gate, label, namespace)
 
 
 def _instances(gate: Component) -> int:
@@ -48,7 +48,7 @@ def _instances(gate: Component) -> int:
     return int(count)
 
 
-def _show(gate: Component, label: str, sheet: Sheet) -> None:
+def _show(gate: Component, label: str, namespace: Namespace) -> None:
     """Make a `let` of each of the gate's usual variables, when it is first worked out."""
 
     def publish(key: str, value: Scaled, definition: Definition) -> Scaled:
@@ -57,8 +57,10 @@ def _show(gate: Component, label: str, sheet: Sheet) -> None:
             return value
         # The core formulas in alpha and beta are right in any units, and need no `fn`.
         exact = definition.element is None and "alpha" in definition.value
-        declared = sheet.names.invent(f"{label}_{key}")
-        return sheet.define(declared, _SHOWN[key], value, definition.element or gate.element, exact)
+        declared = namespace.names.invent(f"{label}_{key}")
+        return namespace.define(
+            declared, _SHOWN[key], value, definition.element or gate.element, exact
+        )
 
     gate.publish = publish
 
@@ -73,32 +75,32 @@ def _relaxing(gate: Component, label: str, weight: Formula) -> Scheme:
     return two_state(label, opening, closing, weight)
 
 
-def _factor(gate: Component, label: str, sheet: Sheet) -> Formula:
-    key = sheet.names.invent(f"{label}_fcond")
-    return sheet.define(key, "", gate.exposure("fcond"), gate.element).formula
+def _factor(gate: Component, label: str, namespace: Namespace) -> Formula:
+    key = namespace.names.invent(f"{label}_fcond")
+    return namespace.define(key, "", gate.exposure("fcond"), gate.element).formula
 
 
-def _fractional(gate: Component, label: str, sheet: Sheet) -> Scheme:
+def _fractional(gate: Component, label: str, namespace: Namespace) -> Scheme:
     members = gate.members("subGate")
     if not members or 2 ** len(members) > limits.CHANNEL_STATES:
         raise gate.element.error(f"it cannot have {len(members)} of <subGate>")
     parts = []
     for member in members:
-        key = sheet.names.invent(f"{label}_{member.element['id']}")
-        _show(member, key, sheet)
+        key = namespace.names.invent(f"{label}_{member.element['id']}")
+        _show(member, key, namespace)
         if _takes_no_time(member):
             raise member.element.error("a time constant of 0 is not supported here")
         parts.append(_relaxing(member, key, member.exposure("fractionalConductance").at(1)))
     return together(parts, in_parallel=True)
 
 
-def _kinetic(gate: Component, label: str, sheet: Sheet, prefix: str) -> Scheme:
+def _kinetic(gate: Component, label: str, namespace: Namespace, prefix: str) -> Scheme:
     states, weights = {}, {}
     for state in gate.members("states"):
         identifier = state.element["id"]
         if identifier in states:
             raise state.element.error("this identifier is used twice")
-        states[identifier] = sheet.names.keep(prefix + identifier)
+        states[identifier] = namespace.names.keep(prefix + identifier)
         weights[states[identifier]] = state.exposure("relativeConductance").at(1)
     rates: dict[tuple[str, str], Formula] = {}
     for transition in gate.members("transitions"):
@@ -111,18 +113,20 @@ def _kinetic(gate: Component, label: str, sheet: Sheet, prefix: str) -> Scheme:
             raise element.error("it leads from a state to itself")
         for key, ends in (("rf", forward), ("rr", (forward[1], forward[0]))):
             if (value := transition.exposure(key)).formula != ZERO:
-                declared = sheet.names.invent(prefix + element.get("id", "_".join(ends)))
-                rate = sheet.define(declared, "1/ms", value, element).formula
+                declared = namespace.names.invent(prefix + element.get("id", "_".join(ends)))
+                rate = namespace.define(declared, "1/ms", value, element).formula
                 rates[ends] = add(rates.get(ends, ZERO), rate)
     if not rates or set(weights).difference(*rates):
         raise gate.element.error("it needs states, and a transition to or from each")
     if gate.members("q10Settings") and "rateScale" not in gate.values:
         note = f"No rate of {label} asks for its Q10, and NeuroML applies none to a kinetic scheme."
-        sheet.section.comment(note, gate.element)
+        namespace.section.comment(note, gate.element)
     return Scheme(weights, rates)
 
 
-def _own_dynamics(gate: Component, label: str, sheet: Sheet, instances: int) -> Scheme | None:
+def _own_dynamics(
+    gate: Component, label: str, namespace: Namespace, instances: int
+) -> Scheme | None:
     """A gate whose type has its own <Dynamics>: no state, or dq/dt linear in one state q."""
     dynamics = gate.kind.dynamics
     place = dynamics.element or gate.element
@@ -141,14 +145,16 @@ def _own_dynamics(gate: Component, label: str, sheet: Sheet, instances: int) -> 
         )
     rates = _with_state(slope.formula, ZERO), -_with_state(slope.formula, ONE)
     start = gate.work_out(dynamics.starts[state]).at(1) if state in dynamics.starts else ZERO
-    up, down = map(sheet.sample, rates)
-    if not math.isclose(sheet.sample(start) * (up + down), up, rel_tol=1e-6):
+    up, down = map(namespace.sample, rates)
+    if not math.isclose(namespace.sample(start) * (up + down), up, rel_tol=1e-6):
         raise place.error(f"<OnStart> must set `{state}` to its steady state")
 
     def named(word: str, unit: str, value: Scaled) -> Formula:
         if not unit and value.formula.literal is not None:
             return value.formula
-        return sheet.define(sheet.names.invent(f"{label}_{word}"), unit, value, place).formula
+        return namespace.define(
+            namespace.names.invent(f"{label}_{word}"), unit, value, place
+        ).formula
 
     opening = named("opening", "1/ms", Scaled(rates[0], slope.scale))
     closing = named("closing", "1/ms", Scaled(rates[1], slope.scale))

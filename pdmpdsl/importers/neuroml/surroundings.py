@@ -8,7 +8,7 @@ from pdmpdsl.errors import ModelWarning
 from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.formulas import Formula, number
 from pdmpdsl.importers.neuroml.library import Library
-from pdmpdsl.importers.neuroml.sheet import Sheet
+from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.units import ZERO_CELSIUS, Scaled
 from pdmpdsl.importers.printing import text
 from pdmpdsl.importers.reserved import WORDS
@@ -31,15 +31,15 @@ class Surroundings:
     def __init__(self, library: Library) -> None:
         self.library = library
         self.names = Names(TAKEN)
-        self.parameters = Sheet(self.names, Section())
+        self.parameters = Namespace(self.names, Section())
         self.undefined = Undefined(self.names)
         self.defaults = dict(_DEFAULTS)
         self.remarks: list[str] = []
         self.provided = {"v": self.parameters.introduce("V", "mV", -50.3)}
 
-    def sheet(self) -> Sheet:
+    def namespace(self) -> Namespace:
         """A new section at the top level."""
-        return Sheet(self.names, Section(), self.parameters)
+        return Namespace(self.names, Section(), self.parameters)
 
     def parameter(
         self, key: str, unit: str, value: Formula, origin: Element, note: str = ""

@@ -7,7 +7,7 @@ import math
 from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, call, negate
 from pdmpdsl.importers.printing import text
-from pdmpdsl.importers.sbml.opening import Opening
+from pdmpdsl.importers.sbml.initial_events import InitialEvents
 from pdmpdsl.importers.sbml.start import Start, is_whole
 from pdmpdsl.importers.sbml.system import AS_CONTINUOUS, Quantity, System
 from pdmpdsl.importers.writer import Section
@@ -48,9 +48,9 @@ def write_declarations(system: System, start: Start, model: Element) -> list[Sec
 def _events_at_start(system: System, start: Start) -> tuple[dict[str, Formula], Formula]:
     if not any(event.fires_at_start for event in system.events):
         return {}, ZERO
-    opening = Opening(system, start)
-    unsettled = opening.play()
-    return opening.changed, unsettled
+    events = InitialEvents(system, start)
+    unsettled = events.play()
+    return events.changed, unsettled
 
 
 def _label(quantity: Quantity) -> str:

@@ -10,7 +10,7 @@ from pdmpdsl.importers.writer import within_limits
 _MOST_ROUNDS = 50
 
 
-class Opening:
+class InitialEvents:
     """Plays the events at t = 0 on formulas, in rounds, each round in the order of the file."""
 
     def __init__(self, system: System, start: Start) -> None:

@@ -12,10 +12,10 @@ from pdmpdsl.importers.printing import text
 from pdmpdsl.importers.writer import Names, Section
 
 
-class Sheet:
+class Namespace:
     """Knows the unit of each name, and a sample value at which identities can be tried."""
 
-    def __init__(self, names: Names, section: Section, outer: Sheet | None = None) -> None:
+    def __init__(self, names: Names, section: Section, outer: Namespace | None = None) -> None:
         self.names = names
         self.section = section
         self._units: ChainMap[str, str] = outer._units.new_child() if outer else ChainMap()

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.report import PastLimit, Report
+from pdmpdsl.syntax.mistakes import MistakeLog, PastLimit
 
 
 def check_transitions(count: int) -> None:
@@ -21,7 +21,7 @@ def check_terms(count: int, span: Span) -> None:
         raise PastLimit(f"calls of functions expand past the limit of {limit}", span=span)
 
 
-def check_calls(file: tree.File, report: Report) -> None:
+def check_calls(file: tree.File, mistakes: MistakeLog) -> None:
     """Count the terms of each call that is spelled differently and stands outside any `fn`."""
     sizes = {
         (channel, node.name.text): sum(1 for _ in tree.walk(node.value))
@@ -37,7 +37,7 @@ def check_calls(file: tree.File, report: Report) -> None:
             for call in _new_calls(expression, channel, spellings):
                 owner, _, name = call.function.text.rpartition(".")
                 terms += sizes.get((owner or channel, name)) or sizes.get((owner, name), 0)
-        with report.catching(statement.span):
+        with mistakes.catching(statement.span):
             check_terms(terms, statement.span)
 
 

@@ -37,7 +37,7 @@ def located(span: Span) -> Iterator[None]:
         raise
 
 
-class Report:
+class MistakeLog:
     def __init__(self) -> None:
         self._lines: dict[str, list[str]] = {}
         self._found: dict[tuple[Span, str], Diagnostic] = {}

@@ -11,7 +11,7 @@ from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.model import constants
 from pdmpdsl.model.symbolic import TIME, Definition
-from pdmpdsl.syntax.report import Mistake
+from pdmpdsl.syntax.mistakes import Mistake
 
 _DEEPEST = 20  # SymPy recurses, so deeper expressions are cut into named parts
 _LARGEST_COPY = 12  # terms in an expression that may be written out more than once
@@ -45,9 +45,9 @@ class UniqueNames:
         return name
 
 
-class Ledger:
+class Definitions:
     def __init__(self, declared: frozenset[str]) -> None:
-        self.definitions: list[Definition] = []
+        self.in_order: list[Definition] = []
         self.names = UniqueNames(declared)
         self._facts: dict[sp.Expr, Facts] = {TIME: Facts(Varies.WITH_TIME)}
         self._parts: dict[sp.Expr, sp.Symbol] = {}
@@ -67,7 +67,7 @@ class Ledger:
         self, name: str, value: sp.Expr, unit: str, span: Span, *, recordable: bool
     ) -> sp.Symbol:
         symbol = self.symbol(name, self.facts(value).varies)
-        self.definitions.append(Definition(symbol, value, unit, span, recordable))
+        self.in_order.append(Definition(symbol, value, unit, span, recordable))
         if (constant := self.constant(value)) is not None:
             self._constants[symbol] = constant
         return symbol
