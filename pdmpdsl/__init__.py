@@ -12,17 +12,27 @@ from pdmpdsl.errors import Error, ModelError, ModelWarning, SimulationError
 if TYPE_CHECKING:
     from pdmpdsl.loading import Model, load, loads
     from pdmpdsl.results import Result, read
+    from pdmpdsl.results.ragged import Jumps
+    from pdmpdsl.results.summary import Summary
     from pdmpdsl.studies.checking import check
     from pdmpdsl.studies.convergence import converge
+    from pdmpdsl.studies.convergence.report import Convergence
     from pdmpdsl.studies.simulation import simulate, sweep
+    from pdmpdsl.theorem.findings import Finding
+    from pdmpdsl.theorem.report import CheckReport
 
 __all__ = [
+    "CheckReport",
+    "Convergence",
     "Error",
+    "Finding",
+    "Jumps",
     "Model",
     "ModelError",
     "ModelWarning",
     "Result",
     "SimulationError",
+    "Summary",
     "__version__",
     "check",
     "converge",
@@ -35,6 +45,11 @@ __all__ = [
 
 # Imported on first use, so that `import pdmpdsl` loads nothing heavy.
 _HOMES = {
+    "CheckReport": "theorem.report",
+    "Finding": "theorem.findings",
+    "Convergence": "studies.convergence.report",
+    "Summary": "results.summary",
+    "Jumps": "results.ragged",
     "Model": "loading",
     "load": "loading",
     "loads": "loading",

@@ -5,7 +5,10 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pdmpdsl.results import Result
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class SimulationError(Error):
         self.time = time
         self.state = state or {}
         self.seed = seed
-        self.result: Any = None
+        self.result: Result | None = None
 
 
 class ModelWarning(UserWarning):

@@ -8,12 +8,15 @@ import threading
 import warnings
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdmpdsl._version import __version__
 from pdmpdsl.errors import Error, ModelWarning
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.execution.running import Job, JobReport, Runner, Watch
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _CONNECT_SECONDS = 10
 _CANCEL_SECONDS = 0.5
@@ -24,7 +27,7 @@ class Cluster:
 
     job_seconds = 0.5
 
-    def __init__(self, experiment: Experiment, client: Any) -> None:
+    def __init__(self, experiment: Experiment, client: Client | str) -> None:
         self._client = _connected(client)
         self._owns_client = self._client is not client
         self._key = f"pdmpdsl-{os.urandom(8).hex()}"
@@ -123,7 +126,7 @@ def _cancel(key: str, dask_worker: Any) -> None:
         dask_worker.data[key].cancel()
 
 
-def _connected(client: Any) -> Any:
+def _connected(client: Client | str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pdmpdsl.errors import Error, ModelWarning, SimulationError
 from pdmpdsl.execution.collecting import Collector
@@ -16,13 +16,16 @@ from pdmpdsl.results import Result
 from pdmpdsl.results.records import Outcome, Protocol
 
 if TYPE_CHECKING:
+    from distributed import Client
+
+if TYPE_CHECKING:
     from pdmpdsl.execution.checkpoint import Checkpoint
 
 
 def execute(
     experiment: Experiment,
     workers: int,
-    client: Any = None,
+    client: Client | str | None = None,
     checkpoint: Checkpoint | None = None,
     progress: bool = False,
 ) -> Outcome:
@@ -57,7 +60,9 @@ def _explained(failure: Error, collector: Collector, protocol: Protocol) -> Erro
     return failure
 
 
-def _pool(experiment: Experiment, workers: int, client: Any, collector: Collector) -> Pool:
+def _pool(
+    experiment: Experiment, workers: int, client: Client | str | None, collector: Collector
+) -> Pool:
     if client is None:
         return Threads(experiment, workers, collector.store)
     from pdmpdsl.execution.cluster import Cluster

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
+from collections.abc import Callable
 
 from pdmpdsl.arrays import FloatArray
+
+# Gives the factor and the shift from one unit to another, or None if there are none.
+Conversion = Callable[[str, str], tuple[float, float] | None]
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\u200f": None})
 _GROUPING = " '’\u00a0\u2009\u202f"
@@ -49,15 +52,17 @@ def bare(title: str) -> str:
     return found[1] if found else title
 
 
-def is_time_unit(text: str) -> bool:
-    return text.lower() not in ("", "t", "time") and _conversion(text, "s") is not None
+def is_time_unit(text: str, convert: Conversion) -> bool:
+    return text.lower() not in ("", "t", "time") and convert(text, "s") is not None
 
 
-def names_a_time_unit(line: str) -> bool:
-    return any(map(is_time_unit, re.findall(r"[(\[]\s*(\w+)\s*[)\]]", line)))
+def names_a_time_unit(line: str, convert: Conversion) -> bool:
+    return any(is_time_unit(x, convert) for x in re.findall(r"[(\[]\s*(\w+)\s*[)\]]", line))
 
 
-def in_unit(values: FloatArray, title: str, unit: str, name: str) -> FloatArray | None:
+def in_unit(
+    values: FloatArray, title: str, unit: str, name: str, convert: Conversion
+) -> FloatArray | None:
     """The `values` of `name`, converted to `unit` from the one in `title`; None if it has none.
 
     Raises ValueError if the title's unit does not fit, or is in doubt.
@@ -69,7 +74,7 @@ def in_unit(values: FloatArray, title: str, unit: str, name: str) -> FloatArray 
     given = found[2]
     if unit == given or given in (unit.upper(), unit.lower()):  # `MV` is not megavolts here
         return values
-    conversion = _conversion(given, unit)
+    conversion = convert(given, unit)
     if conversion is None:
         if bracketed:
             raise ValueError(f"`{given}` is not a unit that converts to the model's `{unit}`")
@@ -77,18 +82,3 @@ def in_unit(values: FloatArray, title: str, unit: str, name: str) -> FloatArray 
     if given == name and not bracketed:
         raise ValueError(f"`{given}` could be the name or its unit; put the unit in brackets")
     return values * conversion[0] + conversion[1]
-
-
-def _conversion(given: str, unit: str) -> tuple[float, float] | None:
-    """The factor and the shift that take one unit to the other."""
-    from pdmpdsl.model.unit_text import read_unit
-    from pdmpdsl.syntax.mistakes import Mistake
-
-    try:
-        source, target = (read_unit(unicodedata.normalize("NFKC", text)) for text in (given, unit))
-        if source.dimensions != target.dimensions:
-            return None
-        shift = float(source.offset - target.offset) / float(target.scale)
-        return float(source.ratio_to(target)), shift
-    except Mistake:
-        return None

@@ -38,9 +38,11 @@ class _Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def read_waveform(file: str, name: str, units: tuple[str, str]) -> tuple[FloatArray, FloatArray]:
+def read_waveform(
+    file: str, name: str, units: tuple[str, str], convert: spreadsheets.Conversion
+) -> tuple[FloatArray, FloatArray]:
     """The times and the values for `name`, converted to `units` if the header names others."""
-    table = _Table(file)
+    table = _Table(file, convert)
     columns = table.choose_columns(name)
     mark = table.decimal_mark(columns)
     times, values = (
@@ -55,8 +57,8 @@ def read_waveform(file: str, name: str, units: tuple[str, str]) -> tuple[FloatAr
 
 
 class _Table:
-    def __init__(self, file: str) -> None:
-        self._file = file
+    def __init__(self, file: str, convert: spreadsheets.Conversion) -> None:
+        self._file, self._convert = file, convert
         self._lines = read_text(file).split("\n")
         self._delimiter = max(_DELIMITERS, key=self._fit)
         rows = self._split(self._delimiter, range(len(self._lines)))
@@ -133,10 +135,10 @@ class _Table:
     ) -> FloatArray:
         for row in self._titles if unit else ():
             title = row.cell(column)
-            if title and spreadsheets.is_time_unit(row.cell(time_column)):  # a row of units
-                title = f"[{title}]"
+            if title and spreadsheets.is_time_unit(row.cell(time_column), self._convert):
+                title = f"[{title}]"  # this is a row of units
             try:
-                result = spreadsheets.in_unit(values, title, unit, name)
+                result = spreadsheets.in_unit(values, title, unit, name, self._convert)
             except ValueError as error:
                 self.refuse(row, str(error), f"a title may be `{name} [{unit}]`", column)
             if result is not None:
@@ -164,7 +166,8 @@ class _Table:
             and not any(map(spreadsheets.is_numeric, row.cells))
             and (self._delimiter != " " or row.filled == self.rows[0].filled)
         ]
-        if above and not titles and spreadsheets.names_a_time_unit(self._lines[above[-1].line]):
+        unread = self._lines[above[-1].line] if above and not titles else ""
+        if spreadsheets.names_a_time_unit(unread, self._convert):
             message = "this line names a unit, but its titles do not line up with the columns"
             self.refuse(above[-1], message, "give each column one title, with commas in every row")
         return titles

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,6 +16,18 @@ _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2}(?![0-9]))?"
 _SIGNED = r"[-+]?[0-9]+(?:\.[0-9]+)?"
 _POWER = rf" ?(?:\^|\*\*) ?(?:({_SIGNED})|\( ?({_SIGNED})(?: ?/ ?([1-9][0-9]*))? ?\))"
 _TOUCHING_POWER = r"-?[0-9]+(?![0-9]|\.[0-9])"
+
+
+def conversion(given: str, unit: str) -> tuple[float, float] | None:
+    """The factor and the shift that take one unit to the other."""
+    try:
+        source, target = (read_unit(unicodedata.normalize("NFKC", text)) for text in (given, unit))
+        if source.dimensions != target.dimensions:
+            return None
+        shift = float(source.offset - target.offset) / float(target.scale)
+        return float(source.ratio_to(target)), shift
+    except Mistake:
+        return None
 
 
 def read_unit(text: str) -> Unit:

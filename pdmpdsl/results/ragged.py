@@ -4,26 +4,35 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Log
 from pdmpdsl.results.paths import firings
 from pdmpdsl.results.records import position
 
+_Item = TypeVar("_Item")
 
-class Ragged(Sequence[Any]):
+
+class Ragged(Sequence[_Item]):
     """Nested sequences, indexed like an array, whose items `item` makes from their flat index."""
 
-    def __init__(self, cells: IntArray, item: Callable[[int], Any]) -> None:
+    def __init__(self, cells: IntArray, item: Callable[[int], _Item]) -> None:
         self._cells = cells
         self._item = item
 
     def __len__(self) -> int:
         return len(self._cells)
 
+    @overload
+    def __getitem__(self, index: int | tuple[int, ...]) -> _Item: ...
+    @overload
+    def __getitem__(self, index: slice) -> Ragged[_Item]: ...
+    @overload
+    def __getitem__(self, index: ArrayLike | tuple[object, ...]) -> Any: ...
     def __getitem__(self, index: Any) -> Any:
         cells = self._cells[index]
         return Ragged(cells, self._item) if cells.ndim else self._item(operator.index(cells))
@@ -33,7 +42,7 @@ class Ragged(Sequence[Any]):
         return f"[{', '.join(shown)}]"
 
 
-class Events(Mapping[str, Ragged]):
+class Events(Mapping[str, Ragged[FloatArray]]):
     """For each event, its times in each path."""
 
     def __init__(self, names: Sequence[str], log: Log, cells: IntArray) -> None:
@@ -42,7 +51,7 @@ class Events(Mapping[str, Ragged]):
         self._cells = cells
         self._firings: dict[str, tuple[IntArray, FloatArray]] = {}
 
-    def __getitem__(self, name: str) -> Ragged:
+    def __getitem__(self, name: str) -> Ragged[FloatArray]:
         if name not in self._firings:
             self._firings[name] = firings(self._log, position(name, self._names, "event"))
         offsets, times = self._firings[name]

@@ -122,13 +122,13 @@ class Result:
         return self._outcome.kept_paths().stop_times.reshape(self._shape)
 
     @cached_property
-    def events(self) -> Mapping[str, Sequence[Any]]:
+    def events(self) -> Mapping[str, Ragged[FloatArray]]:
         """`events[name][i]` is the array of times at which the event fired in path `i`."""
         log = self._outcome.kept_paths().events
         return Events(self._outcome.legend.events, log, cells(self._shape))
 
     @cached_property
-    def jumps(self) -> Sequence[Any]:
+    def jumps(self) -> Ragged[Jumps]:
         """`jumps[i]` has `t`, `transition`, and by name the values just after each jump."""
         return Ragged(cells(self._shape), partial(Jumps, self._outcome.kept_jumps(), self.names))
 

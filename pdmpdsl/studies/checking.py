@@ -2,95 +2,17 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Mapping
 
 from pdmpdsl import validate
-from pdmpdsl.display import Block, Report, Table
 from pdmpdsl.loading import Model, load
-from pdmpdsl.model.symbolic import SymbolicModel
-from pdmpdsl.theorem.findings import QUICK, THOROUGH, Effort, Finding, examine
-from pdmpdsl.wording import plural
-
-_WIDTH = 100
-
-
-@dataclass(frozen=True, repr=False)
-class CheckReport(Report):
-    """The findings for one model, which hold for `parameters` and for times up to `until`."""
-
-    model: str
-    parameters: dict[str, float]
-    until: float | None
-    findings: tuple[Finding, ...]
-    warnings: tuple[str, ...]
-    conclusion: str
-    _title: str = field(compare=False)
-
-    def __getitem__(self, id: str) -> Finding:
-        return {finding.id: finding for finding in self.findings}[id]
-
-    def __iter__(self) -> Iterator[Finding]:
-        return iter(self.findings)
-
-    @property
-    def proved(self) -> bool:
-        """Whether every finding is."""
-        return all(finding.verdict == "proved" for finding in self.findings)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `check --json` prints it."""
-        return {
-            "model": self.model,
-            "parameters": dict(self.parameters),
-            "until": self.until,
-            "findings": [asdict(finding) for finding in self.findings],
-            "warnings": list(self.warnings),
-            "conclusion": self.conclusion,
-        }
-
-    def __repr__(self) -> str:
-        rows = [
-            _wrapped(f.message, f"{f.id:<19}{f.verdict:<9}", hanging=True) for f in self.findings
-        ]
-        warnings = [_wrapped(warning) for warning in self.warnings]
-        parts = [_wrapped(self._title), "\n".join(rows), "\n".join(warnings), self.conclusion]
-        return "\n\n".join(filter(None, parts))
-
-    def _blocks(self) -> list[Block]:
-        rows = [(finding.id, finding.verdict, finding.message) for finding in self.findings]
-        table = Table(("assumption", "verdict", "why"), rows)
-        return [self._title, table, *self.warnings, self.conclusion]
-
-
-@dataclass(frozen=True)
-class QuickReport:
-    """What `compile` prints and keeps."""
-
-    report: CheckReport
-
-    @property
-    def headline(self) -> str:
-        report = self.report
-        proved = _having(report.findings, "proved")
-        parts = [f"{len(proved)} of {len(report.findings)} assumptions proved"]
-        for verdict in ("refuted", "unknown"):
-            if ids := _having(report.findings, verdict):
-                parts.append(f"{verdict}: {', '.join(ids)}")
-        if report.warnings:
-            parts.append(plural(len(report.warnings), "warning"))
-        more = "" if report.proved and not report.warnings else " (see `pdmpdsl check`)"
-        return f"check: {'; '.join(parts)}{more}"
-
-    def record(self) -> dict[str, Any]:
-        data = self.report.to_dict()
-        return {"parameters": data["parameters"], "findings": data["findings"]}
+from pdmpdsl.studies.arguments import ModelLike
+from pdmpdsl.theorem.findings import QUICK, THOROUGH, Effort, examine
+from pdmpdsl.theorem.report import CheckReport, QuickCheck, conclude
 
 
 def check(
-    model: Any, params: Mapping[str, float] | None = None, until: float | None = None
+    model: ModelLike, params: Mapping[str, float] | None = None, until: float | None = None
 ) -> CheckReport:
     """Decide the assumptions under which the numerical methods are known to converge.
 
@@ -101,9 +23,9 @@ def check(
     return _report(load(model), params, until, THOROUGH)
 
 
-def quick_check(model: Model) -> QuickReport:
+def quick_check(model: Model) -> QuickCheck:
     """`check` at the default parameters, with less work and looser constants."""
-    return QuickReport(_report(model, None, None, QUICK))
+    return QuickCheck(_report(model, None, None, QUICK))
 
 
 def _report(
@@ -121,70 +43,6 @@ def _report(
         until=until,
         findings=tuple(findings),
         warnings=tuple(f"{model.file}:{line}: warning: {text}" for line, text in sorted(warnings)),
-        conclusion=_conclusion(symbolic, findings),
+        conclusion=conclude(symbolic, findings),
         _title=f"{model.name}{settings}: over the declared ranges and {times}",
-    )
-
-
-def _having(findings: Sequence[Finding], verdict: str) -> list[str]:
-    return [finding.id for finding in findings if finding.verdict == verdict]
-
-
-def _conclusion(model: SymbolicModel, findings: Sequence[Finding]) -> str:
-    refuted, unknown = _having(findings, "refuted"), _having(findings, "unknown")
-    unproved = refuted + unknown
-    if "rates-nonnegative" in refuted:
-        return (
-            "A rate is negative somewhere in the ranges, and a path that gets there stops with an "
-            "error: mend the rate or narrow the ranges."
-        )
-    if "invariant" in refuted:
-        return (
-            "The declared ranges are not invariant, so the theorem is not known to apply: a path "
-            "that reaches the witness can leave them, and the other findings hold only inside."
-        )
-    if "regular" in unknown:
-        return (
-            "The jumps or events may accumulate in finite time, so the theorem is not known to "
-            "apply; a run stops with an error if they do."
-        )
-    if not model.transitions:
-        return (
-            "There are no random jumps, so the theorem is not needed: the model is solved as a "
-            "differential equation."
-        )
-    if not unproved and any(event.body.assignments for event in model.events):
-        return (
-            "Every assumption holds, so paths converge almost surely at the method's order between "
-            "events; the theorem does not cover the changes that events make."
-        )
-    if not unproved:
-        return "Every assumption holds, so paths converge almost surely, at the method's order."
-    if {"invariant", "rates-nonnegative"} & set(unknown):
-        return (
-            f"The theorem is not known to apply ({', '.join(unproved)}), so the order is not "
-            "guaranteed; a run reports it if a rate turns negative or a range is left."
-        )
-    causes = [
-        f"{word}: {', '.join(ids)}"
-        for word, ids in (("refuted", refuted), ("unknown", unknown))
-        if ids
-    ]
-    proviso = " as long as the flow has a solution" * (
-        {"flow-bound", "flow-lipschitz"} <= set(unproved)
-    )
-    return (
-        f"The simulation is still valid{proviso}, but the order of convergence is not guaranteed "
-        f"({'; '.join(causes)})."
-    )
-
-
-def _wrapped(text: str, start: str = "", hanging: bool = False) -> str:
-    return textwrap.fill(
-        text,
-        _WIDTH,
-        initial_indent=start,
-        subsequent_indent=" " * (len(start) if hanging else 4),
-        break_long_words=False,
-        break_on_hyphens=False,
     )

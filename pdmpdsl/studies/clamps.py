@@ -30,9 +30,10 @@ def checked_clamps(
             )
         if file := waveform_file(value):
             from pdmpdsl.io.waveforms import read_waveform
+            from pdmpdsl.model.unit_text import conversion
 
             units = model.module.TIME_UNIT, model.module.UNITS.get(name, "")
-            waveforms[name] = read_waveform(file, name, units)
+            waveforms[name] = read_waveform(file, name, units, conversion)
         elif isinstance(value, str):
             expressions[name] = value.strip()
         elif isinstance(value, tuple | list) or getattr(value, "shape", ()) != ():

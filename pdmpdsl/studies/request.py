@@ -21,6 +21,7 @@ from pdmpdsl.engine.records import (
 )
 from pdmpdsl.errors import Error
 from pdmpdsl.results import memory
+from pdmpdsl.studies.arguments import Options
 
 _DEFAULT_INTERVALS = 1000
 _ROUNDING = 1e-12  # relative: 3 * 0.1 is a little more than 0.3
@@ -28,35 +29,22 @@ _LEAST_RTOL = 1e-15
 _MOST_STEPS = 1e13  # beyond this a step is lost in the rounding of the time
 
 
-def engine_settings(
-    until: Any,
-    *,
-    paths: int,
-    seed: Any,
-    every: Any,
-    times: Any,
-    method: Any,
-    step: Any,
-    rtol: Any,
-    atol: Any,
-    keep_jumps: Any,
-    uniforms: Any,
-    max_jumps: Any,
-) -> Settings:
+def engine_settings(until: float, paths: int, options: Options) -> Settings:
     """The settings that need no model to be checked; `record` and `waveforms` are left empty."""
     until = validate.positive("until", until)
+    method, atol, uniforms = options["method"], options["atol"], options["uniforms"]
     method = validate.choice("method", "auto" if method is None else method, METHODS)
-    max_jumps = DEFAULT_MAX_JUMPS if max_jumps is None else max_jumps
+    max_jumps = DEFAULT_MAX_JUMPS if options["max_jumps"] is None else options["max_jumps"]
     return Settings(
         until=until,
-        times=_output_times(until, every, times),
+        times=_output_times(until, options["every"], options["times"]),
         record=(),
-        seed=chosen_seed(seed),
+        seed=chosen_seed(options["seed"]),
         method=method,
-        step=checked_step(step, method, until),
-        rtol=_rtol(rtol),
+        step=checked_step(options["step"], method, until),
+        rtol=_rtol(options["rtol"]),
         atol=None if atol is None else validate.positive("atol", atol),
-        keep_jumps=validate.flag("keep_jumps", keep_jumps),
+        keep_jumps=validate.flag("keep_jumps", options["keep_jumps"]),
         max_jumps=validate.whole("max_jumps", max_jumps, 0),
         uniforms=None if uniforms is None else _uniforms(uniforms, paths, method),
     )

@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack, cast
 
 from numpy.typing import ArrayLike
 
@@ -21,16 +21,19 @@ from pdmpdsl.loading import load
 from pdmpdsl.results import Result, files, memory
 from pdmpdsl.results.records import Protocol
 from pdmpdsl.studies import request
+from pdmpdsl.studies.arguments import Clamp, ModelLike, Options
 from pdmpdsl.studies.clamps import checked_clamps
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from pdmpdsl.execution.checkpoint import Checkpoint
 
 _MOST_WORKERS = 1024
 
 
 def simulate(
-    model: Any,
+    model: ModelLike,
     until: float,
     *,
     paths: int = 1,
@@ -39,7 +42,7 @@ def simulate(
     times: ArrayLike | None = None,
     record: str | Sequence[str] | None = None,
     params: Mapping[str, float] | None = None,
-    clamp: Mapping[str, Any] | None = None,
+    clamp: Mapping[str, Clamp] | None = None,
     method: str = "auto",
     step: float | None = None,
     rtol: float | None = None,
@@ -50,7 +53,7 @@ def simulate(
     moments_only: bool = False,
     onset: float | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: Client | str | None = None,
     output: str | os.PathLike[str] | None = None,
     resume: bool = False,
     progress: bool = True,
@@ -60,8 +63,8 @@ def simulate(
     Path `i` depends only on the model, the settings, the seed and `i`.
 
     Args:
-        paths: How many.
-        seed: If None, one is chosen; the result has it.
+        paths: The number of independent paths.
+        seed: The seed of the random numbers. If None, one is chosen and kept in the result.
         every: The spacing of the output times, `until / 1000` by default.
         times: The output times themselves, instead of `every`.
         record: Variables, counts, channel states, `let`s or parameters. By default every `var`
@@ -84,36 +87,70 @@ def simulate(
         resume: Complete an interrupted run that had the same `output`.
         progress: Show a progress bar, if standard error is a terminal.
     """
-    return _run(over=None, **locals())
+    options = Options(
+        paths=paths,
+        seed=seed,
+        every=every,
+        times=times,
+        record=record,
+        params=params,
+        clamp=clamp,
+        method=method,
+        step=step,
+        rtol=rtol,
+        atol=atol,
+        keep_jumps=keep_jumps,
+        uniforms=uniforms,
+        max_jumps=max_jumps,
+        moments_only=moments_only,
+        onset=onset,
+        workers=workers,
+        client=client,
+        output=output,
+        resume=resume,
+        progress=progress,
+    )
+    return _run(model, until, {}, options)
 
 
-def sweep(model: Any, until: float, over: Mapping[str, ArrayLike], **options: Any) -> Result:
-    """`simulate` at every combination of the parameter values in `over`, each with the same seed.
+def sweep(
+    model: ModelLike, until: float, over: Mapping[str, ArrayLike], **options: Unpack[Options]
+) -> Result:
+    """Simulate at every combination of the parameter values in `over`, each with the same seed.
 
-    The result has one axis in front for each swept parameter. `options` are those of `simulate`.
+    The result has one axis in front for each swept parameter. The keywords are those of `simulate`.
     """
     if not validate.by_name("over", over):
         raise Error("`over` must name at least one parameter to sweep")
     arguments = inspect.signature(simulate).bind(model, until, **options)
     arguments.apply_defaults()
-    return _run(over=over, **arguments.arguments)
+    return _run(model, until, over, cast(Options, arguments.kwargs))
 
 
-def _run(
-    *, workers: Any, client: Any, output: Any, resume: Any, progress: Any, **what: Any
-) -> Result:
+# A type checker reads the keywords from `Options`; `help` and notebooks read them from here.
+vars(sweep)["__signature__"] = inspect.signature(sweep).replace(
+    parameters=[
+        *list(inspect.signature(sweep).parameters.values())[:-1],
+        *(p for p in inspect.signature(simulate).parameters.values() if p.kind is p.KEYWORD_ONLY),
+    ]
+)
+
+
+def _run(model: ModelLike, until: float, over: Mapping[str, ArrayLike], options: Options) -> Result:
+    workers, client, output = options["workers"], options["client"], options["output"]
     if workers is not None and client is not None:
         raise Error("`workers` counts this machine's threads, so it cannot go with a cluster")
     threads = (
         usable_cores() if workers is None else validate.whole("workers", workers, 1, _MOST_WORKERS)
     )
     output = None if output is None else files.writable(output, files.RESULT_SUFFIXES)
-    resume, progress = validate.flag("resume", resume), validate.flag("progress", progress)
+    resume = validate.flag("resume", options["resume"])
+    progress = validate.flag("progress", options["progress"])
     checkpoint = _checkpoint(output, resume)
-    if checkpoint and what["seed"] is None:
-        what["seed"] = checkpoint.seed
+    if checkpoint and options["seed"] is None:
+        options["seed"] = checkpoint.seed
     with saying_if_slow("compiling the model; later runs will not need to", progress):
-        experiment = _experiment(threads, **what)
+        experiment = _experiment(model, until, over, options, threads)
     if checkpoint and (finished := checkpoint.finished(experiment.protocol)):
         return Result(finished)
     outcome = execute(experiment, threads, client, checkpoint, progress)
@@ -135,29 +172,19 @@ def _checkpoint(output: Path | None, resume: bool) -> Checkpoint | None:
 
 
 def _experiment(
-    threads: int,
-    *,
-    model: Any,
-    paths: Any,
-    record: Any,
-    params: Any,
-    over: Any,
-    clamp: Any,
-    moments_only: Any,
-    onset: Any,
-    **for_engine: Any,
+    model: ModelLike, until: float, over: Mapping[str, ArrayLike], options: Options, threads: int
 ) -> Experiment:
-    paths = validate.whole("paths", paths, 1)
-    settings = request.engine_settings(paths=paths, **for_engine)
-    params, over = request.parameter_values(params), request.sweep_axes(over)
-    request.refuse_overlaps(set=params, swept=over, clamped=validate.by_name("clamp", clamp))
-    moments_only = validate.flag("moments_only", moments_only)
+    paths, clamp = validate.whole("paths", options["paths"], 1), options["clamp"]
+    settings = request.engine_settings(until, paths, options)
+    params, axes = request.parameter_values(options["params"]), request.sweep_axes(over)
+    request.refuse_overlaps(set=params, swept=axes, clamped=validate.by_name("clamp", clamp))
+    moments_only = validate.flag("moments_only", options["moments_only"])
     if moments_only and settings.keep_jumps:
         raise Error("`moments_only` keeps no paths, so it cannot go with `keep_jumps`")
-    onset = None if onset is None else validate.number("onset", onset)
+    onset = None if options["onset"] is None else validate.number("onset", options["onset"])
     model = load(model)
     clamps, waveforms = checked_clamps(clamp, model, settings.until)
     log_bytes = memory.available() // (3 * min(threads, paths))
     settings = replace(settings, waveforms=waveforms, log_bytes=log_bytes)
-    protocol = Protocol(model.source, settings, paths, params, over, clamps, moments_only, onset)
-    return Experiment(model, protocol, record)
+    protocol = Protocol(model.source, settings, paths, params, axes, clamps, moments_only, onset)
+    return Experiment(model, protocol, options["record"])

@@ -3,6 +3,7 @@ import pytest
 
 from pdmpdsl import ModelError
 from pdmpdsl.io.waveforms import read_waveform
+from pdmpdsl.model.unit_text import conversion
 
 CLEAN = "t,V\n0,-80\n0.5,-80.25\n1250,20\n"
 
@@ -12,7 +13,7 @@ def read(tmp_path):
     def from_text(text, encoding="utf-8"):
         file = tmp_path / "wave.csv"
         file.write_bytes(text.encode(encoding))
-        return read_waveform(str(file), "V", ("ms", "mV"))
+        return read_waveform(str(file), "V", ("ms", "mV"), conversion)
 
     return from_text
 

@@ -20,7 +20,7 @@ _ERRORS = ("state_error", "time_error", "end_error", "uniform_error")
 
 
 @dataclass(frozen=True)
-class MethodReport:
+class MethodErrors:
     order: int  # in theory
     observed: float | None  # None if too few rows could be fitted
     rows: Sequence[Row]  # from coarse to fine
@@ -32,7 +32,7 @@ class Convergence(Report):
     """`methods[name]` has the `order` in theory, the `observed` one, and the `rows` of errors."""
 
     def __init__(
-        self, pilot: Result, reference: Reference, methods: Mapping[str, MethodReport]
+        self, pilot: Result, reference: Reference, methods: Mapping[str, MethodErrors]
     ) -> None:
         self.methods = dict(methods)
         self.seed = pilot.seed

@@ -12,6 +12,7 @@ from pdmpdsl.engine.records import FIXED_STEP_ORDERS
 from pdmpdsl.errors import Error, SimulationError
 from pdmpdsl.loading import load
 from pdmpdsl.studies import request
+from pdmpdsl.studies.arguments import ModelLike
 from pdmpdsl.studies.convergence.comparison import Path, compare, parting_time
 from pdmpdsl.studies.convergence.fitting import (
     LEAST_POINTS,
@@ -21,7 +22,7 @@ from pdmpdsl.studies.convergence.fitting import (
     fit,
     is_exhausted,
 )
-from pdmpdsl.studies.convergence.report import Convergence, MethodReport
+from pdmpdsl.studies.convergence.report import Convergence, MethodErrors
 from pdmpdsl.studies.convergence.trial import Reference, Trial
 
 # Steps in one path. The ladder always goes down to the first; it goes on towards the second
@@ -32,7 +33,7 @@ _EULER_STEPS = 8  # for each of another method: they are cheaper, and it needs f
 
 
 def converge(
-    model: Any,
+    model: ModelLike,
     until: float,
     *,
     seed: int | None = None,
@@ -76,7 +77,7 @@ def _checked_steps(steps: Any, until: float) -> list[float]:
 
 def _study(
     trial: Trial, reference: Reference, method: str, steps: list[float] | None
-) -> MethodReport:
+) -> MethodErrors:
     order = FIXED_STEP_ORDERS[method]
     rows: list[Row] = []
     finest: dict[float, Path] = {}
@@ -97,7 +98,7 @@ def _study(
         if early.observed is not None:
             found, fitted_until = early, end
     note = _note(found, rows, fitted_until, trial.until)
-    return MethodReport(
+    return MethodErrors(
         order, found.observed, rows, [] if found.observed is None else found.steps, note
     )
 

@@ -1,0 +1,45 @@
+"""The types of the public functions' arguments."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from pdmpdsl.arrays import FloatArray
+from pdmpdsl.loading import Model
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+ModelLike: TypeAlias = str | os.PathLike[str] | ModuleType | Model  # whatever `load` takes
+Clamp: TypeAlias = float | str | os.PathLike[str] | Sequence[ArrayLike] | FloatArray
+
+
+class Options(TypedDict, total=False):
+    """These are the keywords of `simulate` and `sweep`. `simulate` has their defaults."""
+
+    paths: int
+    seed: int | None
+    every: float | None
+    times: ArrayLike | None
+    record: str | Sequence[str] | None
+    params: Mapping[str, float] | None
+    clamp: Mapping[str, Clamp] | None
+    method: str
+    step: float | None
+    rtol: float | None
+    atol: float | None
+    keep_jumps: bool
+    uniforms: ArrayLike | None
+    max_jumps: int | None
+    moments_only: bool
+    onset: float | None
+    workers: int | None
+    client: Client | str | None
+    output: str | os.PathLike[str] | None
+    resume: bool
+    progress: bool
