@@ -40,7 +40,7 @@ class Report(ABC):
 
 
 def as_json(value: Any) -> Any:
-    """Plain data for strict JSON, which has no NaN or infinity: those become None."""
+    """Convert to plain data for strict JSON, in which NaN and infinity become None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -61,7 +61,7 @@ def figure(value: float, digits: int = 6) -> str:
 
 
 def estimate(value: float, error: float) -> str:
-    """`value ± error`, rounded to the second digit of the error."""
+    """Write `value ± error`, rounded to the second digit of the error."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 1e-9 * abs(value)):
         return figure(value)
     decimals = 1 - math.floor(math.log10(error))

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Span:
-    """A place in a file. Lines and columns count from 1."""
+    """This is a place in a file. Lines and columns count from 1."""
 
     file: str
     line: int
@@ -26,7 +26,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """One mistake in a file: where it is, what it is, and how to mend it."""
+    """This describes one mistake in a file: where it is, what it is, and how to mend it."""
 
     span: Span
     message: str
@@ -50,11 +50,11 @@ class Diagnostic:
 
 
 class Error(Exception):
-    """The base of every error that pdmpdsl raises."""
+    """Every error that pdmpdsl raises derives from this one."""
 
 
 class ModelError(Error):
-    """One or more mistakes in a model or another input file. `span` is the place of the first."""
+    """A model or another input file has mistakes. `span` is the place of the first."""
 
     def __init__(self, *diagnostics: Diagnostic) -> None:
         super().__init__(*diagnostics)
@@ -66,7 +66,7 @@ class ModelError(Error):
 
 
 class SimulationError(Error):
-    """A path that could not go on. `result` holds the paths that finished, if any did."""
+    """A path could not go on. `result` holds the paths that finished, if any did."""
 
     def __init__(
         self,
@@ -85,11 +85,11 @@ class SimulationError(Error):
 
 
 class ModelWarning(UserWarning):
-    """Something that a modeller should know and that does not stop the run."""
+    """This warns of something that a modeller should know, but that does not stop the run."""
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A hint with the known name nearest to `name`, or "" if none is near."""
+    """Return a hint with the known name nearest to `name`, or "" if none is near."""
     names = sorted(known)
     nearest = [other for other in names if other.casefold() == name.casefold()]
     nearest = nearest or difflib.get_close_matches(name, names, n=1)

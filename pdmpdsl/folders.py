@@ -13,13 +13,13 @@ _PACKAGE = Path(__file__).parent
 
 
 def data_folder(name: str) -> Path:
-    """The folder `grammars` or `models`: inside a wheel's package, beside a checkout's."""
+    """Find `grammars` or `models`, which is inside a wheel's package but beside a checkout's."""
     packaged = _PACKAGE / "_data" / name
     return packaged if packaged.is_dir() else _PACKAGE.parent / name
 
 
 def cache_folder() -> Path:
-    """The user's cache for pdmpdsl. It may not exist, and may not be writable."""
+    """Return the user's cache for pdmpdsl. It may not exist, and may not be writable."""
     if chosen := os.environ.get("PDMPDSL_CACHE_DIR"):
         return Path(chosen)
     import platformdirs
@@ -29,7 +29,7 @@ def cache_folder() -> Path:
 
 @cache
 def source_digest(*subpackages: str) -> str:
-    """A cache key that changes with the version and with any edit to these subpackages."""
+    """Return a cache key that changes with the version and with any edit to these subpackages."""
     digest = hashlib.sha256(__version__.encode())
     for subpackage in subpackages:
         for file in sorted((_PACKAGE / subpackage).rglob("*")):

@@ -53,7 +53,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def array(name: str, values: Any) -> NDArray[np.float64]:
-    """A private copy of a flat sequence of finite numbers."""
+    """Return a private copy of a flat sequence of finite numbers."""
     if hasattr(values, "magnitude") or np.ma.is_masked(values):  # NumPy would drop either silently
         raise Error(f"`{name}` must be plain numbers, with no unit or mask")
     try:
@@ -76,7 +76,7 @@ def ascending(name: str, values: Any) -> NDArray[np.float64]:
 
 
 def names(name: str, values: Any) -> tuple[str, ...]:
-    """Distinct names, from a sequence or from one string with commas."""
+    """Read distinct names, from a sequence or from one string with commas."""
     if isinstance(values, str):
         values = [part.strip() for part in values.split(",") if part.strip()]
     listed = list(values) if isinstance(values, Iterable) else [values]

@@ -20,12 +20,12 @@ def listed(items: Sequence[str], most: int, between: str = ", ") -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The known name nearest to `name`, or else some of them."""
+    """Return the known name nearest to `name`, or else some of them."""
     known = list(known)
     choices = f"choose from {listed(known, 12)}" if known else "there are none"
     return did_you_mean(name, known) or choices
 
 
 def printable(text: str) -> str:
-    """`text` with a space for each line end and control character."""
+    """Return `text` with a space for each line end and control character."""
     return "".join(c if c.isprintable() else " " for c in text)

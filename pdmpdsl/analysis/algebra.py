@@ -22,7 +22,7 @@ _EXPONENTIALS = (sp.exp, sp.sinh, sp.tanh, Expm1, Exprel)
 
 
 class Algebra:
-    """What grows too large when written out is left as it stands, and counts as one unknown."""
+    """This expands and divides through definitions; what grows too large stays one unknown."""
 
     def __init__(self, values: Values) -> None:
         self._values = values
@@ -41,11 +41,11 @@ class Algebra:
         return self._exponential[expression]
 
     def has_exponential_and_divisor(self, expression: sp.Expr) -> bool:
-        """Without both, nothing can become 0 / 0 or inf / inf by way of an exponential."""
+        """Tell whether an exponential could make the expression 0 / 0 or inf / inf."""
         return self.has_exponential(expression) and expression in self._dividing
 
     def expand(self, expression: sp.Expr) -> sp.Expr:
-        """A sum of products with no definitions in it, but in the arguments of functions."""
+        """Return a sum of products with no definitions in it, but in the arguments of functions."""
         for node in subexpressions([expression], self._values, self._expanded):
             expanded = self._expand_node(node)
             self._expanded[node] = expanded if _is_small(expanded) else node
@@ -68,7 +68,7 @@ class Algebra:
         return sp.Add(*(sp.Mul(*factors) for factors in product(*sums)))
 
     def powers(self, expression: sp.Expr) -> Powers:
-        """The factors of a product, also those behind definitions. Do not change the result."""
+        """Return the factors of a product, through definitions. Do not change the result."""
         for node in subexpressions([expression], self._values, self._powers):
             self._powers[node] = self._powers_of_node(node)
         return self._powers[expression]
@@ -91,7 +91,7 @@ class Algebra:
         return found if small and len(found) <= _MOST_FACTORS else whole
 
     def rebuild(self, original: sp.Expr, powers: Powers) -> sp.Expr:
-        """The product of `powers`, written with the factors of `original` that are still whole."""
+        """Multiply `powers` together, keeping the factors of `original` that are still whole."""
         left = Counter(powers)
         kept = []
         for factor in sp.Mul.make_args(original):
@@ -102,7 +102,7 @@ class Algebra:
         return sp.Mul(*kept, *(base**n for base, n in left.items() if n))
 
     def exponential_terms(self, expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-        """`{x: c}` such that the expression is the sum of each `c * exp(x)`."""
+        """Return `{x: c}` such that the expression is the sum of each `c * exp(x)`."""
         groups = defaultdict(list)
         spellings: dict[sp.Expr, sp.Expr] = {}
         for term in sp.Add.make_args(self.expand(expression)):
@@ -113,7 +113,7 @@ class Algebra:
         return {exponent: sp.Add(*terms) for exponent, terms in groups.items()}
 
     def quotient(self, dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr | None:
-        """`dividend / divisor` if the divisor divides out, or None."""
+        """Return `dividend / divisor` if the divisor divides out, or None."""
         if dividend == divisor:
             return sp.S.One
         remainder, divisor = self.expand(dividend), self.expand(divisor)
@@ -127,7 +127,7 @@ class Algebra:
         return _long_division(remainder, divisor) if remainder.is_Add else None
 
     def ratio(self, first: sp.Expr, second: sp.Expr) -> sp.Rational | None:
-        """`first / second` if that is a number other than 0."""
+        """Return `first / second` if that is a number other than 0."""
         first, second = self.expand(first), self.expand(second)
         if first == 0 or second == 0:
             return None
@@ -160,7 +160,7 @@ def _degrees(term: sp.Expr) -> dict[sp.Expr, int]:
 
 
 def _exponent(factor: sp.Expr) -> sp.Expr | None:
-    """`x` if the factor is `exp(x)` in any spelling."""
+    """Return `x` if the factor is `exp(x)`, however it is written."""
     if factor is sp.E or isinstance(factor, sp.exp):
         return factor.as_base_exp()[1]
     if factor.is_Pow and isinstance(factor.base, sp.exp):

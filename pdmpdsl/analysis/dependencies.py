@@ -25,7 +25,7 @@ def definition_values(model: SymbolicModel) -> dict[sp.Symbol, sp.Expr]:
 def subexpressions(
     roots: Iterable[sp.Expr], values: Values = _NO_VALUES, known: Container[sp.Expr] = ()
 ) -> list[sp.Expr]:
-    """Each node that is not `known`, once, after its arguments or its value in `values`."""
+    """Yield each node not `known`, once, after its arguments or its value in `values`."""
     ordered: list[sp.Expr] = []
     seen: set[sp.Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -41,22 +41,22 @@ def subexpressions(
 
 
 def operands(node: sp.Expr, values: Values) -> tuple[sp.Expr, ...]:
-    """The arguments of a node, or the value of a symbol that has one."""
+    """Return the arguments of a node, or the value of a symbol that has one."""
     return (values[node],) if node in values else node.args
 
 
 def needed_definitions(roots: Iterable[sp.Expr], values: Values) -> list[sp.Symbol]:
-    """The symbols of `values` that `roots` need, each after those that it uses."""
+    """Return the symbols of `values` that `roots` need, each after those that it uses."""
     return [node for node in subexpressions(roots, values) if node in values]
 
 
 def base_symbols(roots: Iterable[sp.Expr], values: Values) -> list[sp.Symbol]:
-    """The symbols that `roots` depend on and that have no value: time, state and parameters."""
+    """Return the time, state and parameters on which `roots` depend, through `values`."""
     return [node for node in subexpressions(roots, values) if node.is_Symbol and node not in values]
 
 
 def bottom_up(rule: Rewrite) -> Rewrite:
-    """A function that applies `rule` to every node of an expression, arguments first."""
+    """Return a function that applies `rule` to every node of an expression, arguments first."""
     done: dict[sp.Expr, sp.Expr] = {}
 
     def rewrite(expression: sp.Expr) -> sp.Expr:
@@ -71,7 +71,7 @@ def bottom_up(rule: Rewrite) -> Rewrite:
 
 
 def _rebuilt(node: sp.Expr, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
-    """The node with other arguments. SymPy must not start on a number such as 3 ** 10 ** 9."""
+    """Give a node other arguments, without letting SymPy start on 3 ** 10 ** 9."""
     if node.is_Function:
         return node.func(*arguments, evaluate=False)
     if node.is_Pow and arguments[1].is_Number and abs(arguments[1]) > _HIGHEST_EXACT_POWER:
@@ -80,7 +80,7 @@ def _rebuilt(node: sp.Expr, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
 
 
 def rewrite_model(model: SymbolicModel, rewrite: Rewrite) -> SymbolicModel:
-    """The model with every expression rewritten: the definitions first, in their order."""
+    """Return the model with every expression rewritten: the definitions first, in their order."""
 
     def optional(expression: sp.Expr | None) -> sp.Expr | None:
         return None if expression is None else rewrite(expression)

@@ -16,7 +16,7 @@ _LARGEST_SCALE = sp.Integer(10) ** 100
 
 @dataclass(frozen=True)
 class FactoredRate:
-    """`scale * functions[function] * product of comb(count, order)`."""
+    """The rate is `scale * functions[function] * product of comb(count, order)`."""
 
     scale: sp.Rational  # positive
     function: int
@@ -46,7 +46,7 @@ def factor_rates(model: SymbolicModel) -> Factors:
 
 
 class _SharedFunctions:
-    """The distinct rate functions, up to a positive number."""
+    """This lists the rate functions that differ by more than a positive factor."""
 
     def __init__(self, model: SymbolicModel) -> None:
         self.listed: list[sp.Expr] = []
@@ -84,7 +84,7 @@ class _SharedFunctions:
 
 
 class _CountPuller:
-    """Separates from a rate the counts that multiply it and cannot be negative."""
+    """This separates from a rate the counts that multiply it and cannot be negative."""
 
     def __init__(self, model: SymbolicModel) -> None:
         self._products: dict[sp.Expr, tuple[list[sp.Symbol], sp.Expr]] = {

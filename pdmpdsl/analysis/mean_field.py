@@ -35,7 +35,7 @@ _MEANS: dict[type, Callable[..., sp.Expr]] = {
 
 
 def mean_field(model: SymbolicModel) -> SymbolicModel:
-    """The model for `method="mean"`. A jump with no rate-equation limit is a ModelError."""
+    """Return the model for `method="mean"`. A jump with no rate-equation limit is a ModelError."""
     _refuse_jumps_without_limit(model)
     model = rewrite_model(model, bottom_up(_at_mean))
     # Rounding in the flow would trip the range of a count.
@@ -56,7 +56,7 @@ def _at_mean(node: sp.Expr) -> sp.Expr:
 
 
 def _sentinels(model: SymbolicModel) -> tuple[Transition, ...]:
-    """Jumps that never fire. Each has the negative part of a rate, which the engine reports."""
+    """Make jumps that never fire, so that the engine still reports a negative rate."""
     first: dict[sp.Expr, Transition] = {}
     for transition in model.transitions:
         size, shape = transition.propensity.as_coeff_Mul()
@@ -101,7 +101,7 @@ def _refuse_jumps_without_limit(model: SymbolicModel) -> None:
 
 
 class _Judge:
-    """Finds why the mean effect of a jump is not a term of the flow."""
+    """This finds why the mean effect of a jump is not a term of the flow."""
 
     def __init__(self, model: SymbolicModel) -> None:
         self._values = definition_values(model)

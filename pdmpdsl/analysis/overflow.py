@@ -13,7 +13,7 @@ _MOST_TERMS = 3
 
 
 def without_overflow(node: sp.Expr, algebra: Algebra) -> sp.Expr:
-    """A product with a growing exponential moved from above the line to below it."""
+    """Move a growing exponential from a product's numerator to its denominator."""
     if not node.is_Mul or not algebra.has_exponential_and_divisor(node):
         return node
     powers = algebra.powers(node)
@@ -38,7 +38,7 @@ def _quotient(above: sp.Expr, below: sp.Expr, power: int, algebra: Algebra) -> s
 
 
 def _exponential_over(x: sp.Expr, below: sp.Expr, power: int, algebra: Algebra) -> sp.Expr | None:
-    """`exp(x) / below ** power`, if `below` grows at least as fast as `exp(x / power)`."""
+    """Return `exp(x) / below ** power`, if `below` grows at least as fast as `exp(x / power)`."""
     share = x / power
     value = algebra.expand(below)
     if isinstance(value, Exprel):

@@ -21,14 +21,14 @@ from pdmpdsl.model.symbolic import SymbolicModel
 
 
 class _Zero(NamedTuple):
-    """A factor as `argument * cofactor`, where the cofactor is smooth at `argument = 0`."""
+    """A factor equals `argument * cofactor`, where the cofactor is smooth at `argument = 0`."""
 
     argument: sp.Expr
     cofactor: sp.Expr
 
 
 def remove_singularities(model: SymbolicModel) -> SymbolicModel:
-    """The same model, in a form that floats evaluate well at removable singularities."""
+    """Return the same model, in a form that floats evaluate well at removable singularities."""
     views = _views(model)
     for opaque in views:
         model = _apply(model, opaque, lambda algebra: _Canceller(algebra).rewrite)
@@ -38,7 +38,7 @@ def remove_singularities(model: SymbolicModel) -> SymbolicModel:
 
 
 def _views(model: SymbolicModel) -> list[frozenset[sp.Symbol]]:
-    """The sets of constants to take as unknowns, in turn.
+    """Return the sets of constants to take as unknowns, in turn.
 
     The value of `let half = 25` may show that two factors agree, but that of a voltage held at 25
     turns both into 0. Clamps are recorded, and the arguments of calls are not recordable.
@@ -90,7 +90,7 @@ class _Canceller:
         return self._algebra.rebuild(product, powers)
 
     def _cancel_zero(self, powers: Powers, base: sp.Expr) -> Powers | None:
-        """The product with one power of `base` cancelled against a factor on the other side."""
+        """Cancel one power of `base` against a factor on the other side of the quotient."""
         zero = self._zero(base)
         if zero is None:
             return None
@@ -119,7 +119,7 @@ class _Canceller:
         powers.update({base: sign * n for base, n in self._algebra.powers(factor).items()})
 
     def _ratio(self, other: sp.Expr, factor: sp.Expr) -> sp.Expr | None:
-        """`other / factor`, if they have a zero in common that can be divided out."""
+        """Return `other / factor`, if they have a zero in common that can be divided out."""
         if other.is_number or factor.is_number:
             return None
         if (quotient := self._algebra.quotient(other, factor)) is not None:
@@ -166,7 +166,7 @@ class _Canceller:
         return _Zero(x, (first * sp.exp(a) - second * sp.exp(b)) / _x_coth_half_x(x))
 
     def _distributed(self, product: sp.Expr) -> sp.Expr:
-        """`x * (a / (exp(x) - 1) + b)`, term by term."""
+        """Multiply out `x * (a / (exp(x) - 1) + b)`, so that each term can cancel alone."""
         powers = self._algebra.powers(product)
         for base, power in powers.items():
             if power != 1 or not self._algebra.has_exponential(base):
@@ -184,7 +184,7 @@ class _Canceller:
         return any(n < 0 and self._zero(base) for base, n in self._algebra.powers(term).items())
 
     def _over_common_denominators(self, total: sp.Expr) -> sp.Expr:
-        """`V / (exp(x) - 1) - 25 / (exp(x) - 1)`, as one quotient."""
+        """Join `V / (exp(x) - 1) - 25 / (exp(x) - 1)` into one quotient."""
         groups = defaultdict(list)
         for term in total.args:
             powers = self._algebra.powers(term)

@@ -61,7 +61,7 @@ def print_report(report: Any, as_json: bool) -> None:
 
 
 def number(text: str) -> float:
-    """A finite number, with the minus sign of a keyboard or of a printed page."""
+    """Read a finite number, with the minus sign of a keyboard or of a printed page."""
     try:
         value = float(text.replace("−", "-"))
     except ValueError:
@@ -73,7 +73,7 @@ def number(text: str) -> float:
 
 
 def whole_number(text: str) -> int:
-    """An integer, which may be written as `1e6`."""
+    """Read an integer, which may be written as `1e6`."""
     try:
         return int(text)
     except ValueError:
@@ -88,7 +88,7 @@ def names(text: str) -> list[str]:
 
 
 def assignment(text: str, form: str) -> tuple[str, str]:
-    """The two sides of `NAME=...`. `form` shows the user what was expected."""
+    """Split `NAME=...` into its two sides. `form` shows the user what was expected."""
     name, _, value = (part.strip() for part in text.partition("="))
     if not name or not value:
         raise argparse.ArgumentTypeError(f"expected {form}, not `{text}`")

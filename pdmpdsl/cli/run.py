@@ -210,7 +210,7 @@ def _once_each(flag: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _deliver(result: Result, options: argparse.Namespace, stored: bool) -> None:
-    """Files come first and each is tried, so that one that fails does not lose the others."""
+    """Write the files and then print. A file that fails does not lose the others."""
     from contextlib import ExitStack
 
     with ExitStack() as last_first:

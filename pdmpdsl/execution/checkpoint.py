@@ -47,13 +47,13 @@ class Checkpoint:
 
     @property
     def seed(self) -> int | None:
-        """Of the run that is being resumed."""
+        """Return the seed of the run that is being resumed."""
         if self._header:
             return self._header["seed"]
         return self._earlier.protocol.settings.seed if self._earlier else None
 
     def finished(self, protocol: Protocol) -> Outcome | None:
-        """The result, if the run to resume is already complete. One that differs is refused."""
+        """Return the result of a run that is already complete. One that differs is refused."""
         asked = _fingerprint(protocol)
         if self._header:
             _require_same(
@@ -111,7 +111,7 @@ class Checkpoint:
             self._journal.remove()
 
     def _salvage(self, failure: SimulationError) -> None:
-        """Resuming would fail again, so what a long run has finished gets a file of its own."""
+        """Save the finished paths of a long run that failed, since resuming would fail again."""
         if self._saved_rows and failure.result is not None:
             file = self._output.with_suffix(".finished.nc")
             try:
@@ -142,7 +142,7 @@ class Checkpoint:
 
 
 def _fingerprint(protocol: Protocol) -> dict[str, Any]:
-    """Everything that decides the result, in a form that JSON keeps."""
+    """Collect everything that decides the result, in a form that JSON keeps."""
     arguments = protocol.arguments()
     arguments["over"] = list(protocol.over.items())  # here the order matters
     return {

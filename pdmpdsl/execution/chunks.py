@@ -15,7 +15,7 @@ _MOST_BLOCK_PATHS = 2**13
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive paths of one point, or their tally."""
+    """This holds consecutive finished paths of one point of a sweep, or their tally."""
 
     point: int
     first: int
@@ -31,7 +31,7 @@ class Chunk:
 
 
 def combined(chunks: Sequence[Chunk], data: Paths | Tally) -> Chunk:
-    """One chunk in place of consecutive ones, which says the same however they were cut."""
+    """Merge consecutive chunks into one, which is the same however they were cut."""
     telling = next((chunk for chunk in chunks if chunk.adapted), chunks[0])
     warnings: dict[str, str] = {}
     for chunk in chunks:
@@ -41,12 +41,12 @@ def combined(chunks: Sequence[Chunk], data: Paths | Tally) -> Chunk:
 
 
 def path_bytes(protocol: Protocol) -> int:
-    """What one path takes, apart from its events and kept jumps."""
+    """Return the memory that one path takes, apart from its events and kept jumps."""
     return 8 * len(protocol.settings.record) * len(protocol.settings.times) + 64
 
 
 def block_paths(protocol: Protocol) -> int:
-    """How many paths are tallied together.
+    """Return how many paths are tallied together.
 
     Rounding depends on where the blocks are cut, so this must never depend on the workers.
     """

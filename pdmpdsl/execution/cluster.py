@@ -23,7 +23,7 @@ _CANCEL_SECONDS = 0.5
 
 
 class Cluster:
-    """Every task can be computed again from what the scheduler holds, so a worker may be lost."""
+    """This runs jobs on Dask. Any task can be computed again, so a worker may be lost."""
 
     job_seconds = 0.5
 
@@ -70,14 +70,14 @@ class Cluster:
             self._client.close()
 
     def _count_workers(self) -> int:
-        """Workers come and go; the scheduler queues the jobs while there are none."""
+        """Count the workers, which come and go. The scheduler queues jobs while there are none."""
         threads = sum(self._client.nthreads().values())
         self.workers = max(1, threads)
         return threads
 
 
 class _Station:
-    """Lives on each worker for one run, so that the model is loaded and compiled there once."""
+    """This lives on each worker for one run, so that the model is compiled there once."""
 
     def __init__(self, version: str, experiment: bytes) -> None:
         self._version, self._experiment = version, experiment

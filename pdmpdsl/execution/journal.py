@@ -38,7 +38,7 @@ class Journal:
         self._end = len(data)
 
     def header(self) -> dict[str, Any] | None:
-        """None if there is no journal."""
+        """Return the first record's description of the run, or None if there is no journal."""
         if not self.path.exists():
             return None
         with closing(self._read()) as records:
@@ -47,7 +47,7 @@ class Journal:
         raise Error(f"cannot resume {self.path}: it is truncated or damaged; start afresh")
 
     def records(self) -> Iterator[Record]:
-        """The whole ones after the header. New ones will be written straight after them."""
+        """Yield the intact records after the header. New ones will be written straight after."""
         records = self._read()
         next(records, None)
         return records

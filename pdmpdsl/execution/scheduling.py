@@ -23,7 +23,7 @@ _JOBS_AHEAD = 32  # for each worker: the reports that may wait in memory for an 
 
 
 class Pool(typing.Protocol):
-    """Threads or a cluster."""
+    """Jobs are submitted to this, and run on threads or on a cluster."""
 
     job_seconds: float
 
@@ -36,7 +36,7 @@ class Pool(typing.Protocol):
 
 
 class Planner:
-    """Sizes each job from the time that the last one took. No path depends on these sizes."""
+    """This sizes each job from the time that the last one took. No path depends on the sizes."""
 
     def __init__(self, protocol: Protocol, row: int, job_seconds: float) -> None:
         self._paths, self._block = protocol.paths, block_paths(protocol)

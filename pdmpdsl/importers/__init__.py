@@ -16,7 +16,7 @@ _NOT_MODELS = {
 
 
 def to_pdmp(path: str | os.PathLike[str], continuous: str | Iterable[str] | None = None) -> str:
-    """The model in an SBML or NeuroML 2 file. `continuous` is "all", or SBML species."""
+    """Translate an SBML or NeuroML 2 file. `continuous` is "all", or SBML species."""
     return translate(path, continuous).text
 
 

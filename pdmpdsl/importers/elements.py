@@ -64,7 +64,7 @@ class Element:
         return child
 
     def walk(self, commentary: bool = False) -> Iterator[Element]:
-        """This element and all below it, in order; the inside of notes only if asked for."""
+        """Yield this element and all below it, in order; the inside of notes only if asked."""
         waiting = [self]
         while waiting:
             element = waiting.pop()
@@ -94,7 +94,7 @@ class Document:
 
 
 def one_line(text: str) -> str:
-    """`text` on one line, without control characters."""
+    """Put `text` on one line, without control characters."""
     return " ".join(printable(text).split())
 
 
@@ -110,7 +110,7 @@ def read_document(file: str) -> Document:
 
 
 def _in_declared_encoding(file: str) -> str:
-    """The text of a file in a code page that only its declaration can tell, or else "".
+    """Decode a file in a code page that only its declaration can tell, or else return "".
 
     Editors save a file as Unicode and leave its declaration as it was, so the bytes come first.
     """

@@ -30,7 +30,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(formula: Formula, values: Mapping[str, float]) -> float:
-    """Outside a function's domain the value is infinite or NaN, as it is in a run."""
+    """Compute a formula. Outside a function's domain it is infinite or NaN, as in a run."""
     with np.errstate(all="ignore"):
         return float(_value(formula, values))
 

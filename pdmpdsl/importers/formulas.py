@@ -27,12 +27,12 @@ COMPARISONS: dict[str, Callable[..., bool]] = {
 
 
 class TooLargeError(Exception):
-    """An expression past a limit. Whoever knows its element turns this into a diagnostic."""
+    """An expression is past a limit. Whoever knows its element turns this into a diagnostic."""
 
 
 @dataclass(frozen=True)
 class Formula:
-    """`op` is number, name, call, +, neg, *, inv, ^, a comparison, and, or, not, or if."""
+    """A node's `op` is number, name, call, +, neg, *, inv, ^, a comparison, and, or, not or if."""
 
     op: str
     args: tuple[Formula, ...] = ()
@@ -72,13 +72,13 @@ class Formula:
 
     @property
     def literal(self) -> Fraction | None:
-        """The value of a plain number with or without a sign."""
+        """Return the value of a plain number with or without a sign."""
         if self.op == "neg" and self.args[0].op == "number":
             return -self.args[0].value
         return self.value if self.op == "number" else None
 
     def parts(self, op: str) -> tuple[Formula, ...]:
-        """The terms or factors; anything else is its own only one."""
+        """Return the operands if the operator is `op`, or else the formula alone."""
         return self.args if self.op == op else (self,)
 
     def walk(self) -> Iterator[Formula]:
@@ -102,7 +102,7 @@ class Formula:
 
 
 def number(value: Fraction | float) -> Formula:
-    """A finite number; a float is read as the shortest decimal that gives it."""
+    """Make a finite number; a float is read as the shortest decimal that gives it."""
     exact = Fraction(repr(value)) if isinstance(value, float) else Fraction(value)
     if max(exact.numerator.bit_length(), exact.denominator.bit_length()) > _MAX_BITS:
         raise TooLargeError("a number is too large or too small")
@@ -146,7 +146,7 @@ def reciprocal(formula: Formula) -> Formula:
 
 
 def cancelled(product: Formula) -> Formula:
-    """`product` without the factors that it both multiplies and divides by."""
+    """Return `product` without the factors that it both multiplies and divides by."""
     if product.op == "neg":
         return -cancelled(-product)
     kept: list[Formula] = []
@@ -167,14 +167,14 @@ def compare(op: str, left: Formula, right: Formula) -> Formula:
 
 
 def truth(formula: Formula) -> Formula:
-    """1 or 0."""
+    """Turn a formula into a condition, whose value is 1 or 0."""
     if formula.op in COMPARISONS or formula.op in ("and", "or", "not"):
         return formula
     return compare("!=", formula, ZERO)
 
 
 def connect(op: str, *conditions: Formula) -> Formula:
-    """`and` or `or`."""
+    """Join conditions with `and` or `or`, folding those that are constant."""
     decisive = ZERO if op == "and" else ONE
     flat = [truth(part) for condition in conditions for part in condition.parts(op)]
     if decisive in flat:
@@ -198,7 +198,7 @@ def choose(condition: Formula, then: Formula, otherwise: Formula) -> Formula:
 def first_that_holds(
     cases: list[tuple[Formula, Formula]], otherwise: Callable[[], Formula]
 ) -> Formula:
-    """The value of the first (condition, value) that holds."""
+    """Return the value of the first (condition, value) that holds."""
     if len(cases) > _LONGEST_CHAIN:  # a table of data, too long to nest case by case
         early, late = cases[: len(cases) // 2], cases[len(cases) // 2 :]
         is_early = connect("or", *(condition for condition, _ in early))
@@ -211,7 +211,7 @@ def first_that_holds(
 
 
 def _exhaustive(conditions: list[Formula]) -> bool:
-    """Whether one of them is bound to hold, as with `x < a` and `x >= a`."""
+    """Tell whether one of them is bound to hold, as with `x < a` and `x >= a`."""
     outcomes: dict[tuple[Formula, ...], set[int]] = {}
     for condition in conditions:
         if condition.op in COMPARISONS:

@@ -27,7 +27,7 @@ def text(formula: Formula) -> str:
 
 
 def operand(formula: Formula) -> str:
-    """Text that can stand beside `*`, or before a comma or a brace, whatever it holds."""
+    """Write a formula so that it can stand beside `*`, or before a comma or a brace."""
     return _at(formula, _PRODUCT)
 
 

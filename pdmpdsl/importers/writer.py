@@ -51,7 +51,7 @@ def within_limits(element: Element) -> Iterator[None]:
 
 
 class Names:
-    """Gives out each name once. A file's identifiers stay as they are wherever they can."""
+    """This gives out each name once. A file's identifiers stay as they are wherever they can."""
 
     def __init__(self, reserved: Iterable[str], identifiers: Iterable[str] = ()) -> None:
         self._taken = set(reserved)
@@ -59,7 +59,7 @@ class Names:
         self.renamed: list[str] = []
 
     def keep(self, identifier: str) -> str:
-        """The name for one of the file's identifiers, or for one that users are told to expect."""
+        """Claim a name for an identifier of the file, or for one that users are told to expect."""
         chosen = self._take(identifier, own=identifier)
         if chosen != identifier:
             self.renamed.append(f"`{identifier}` is called `{chosen}` here")
@@ -79,7 +79,7 @@ class Names:
 
 
 class Section:
-    """Consecutive lines. Sections can be filled in any order."""
+    """This holds consecutive lines of the text. Sections can be filled in any order."""
 
     def __init__(self, indent: str = "") -> None:
         self.indent = indent
@@ -107,7 +107,7 @@ class Section:
 
 
 class Undefined:
-    """Infinity and NaN, for which the language has no literal, made from a parameter that is 0."""
+    """This makes infinity and NaN, which have no literal, from a parameter that is 0."""
 
     def __init__(self, names: Names) -> None:
         self._names = names
@@ -132,7 +132,7 @@ class Undefined:
 
 
 def assemble(sections: Iterable[Section]) -> Translation:
-    """The sections that hold anything, with a blank line between them."""
+    """Join the sections that hold anything, with a blank line between them."""
     lines: list[tuple[str, Element]] = []
     for section in sections:
         if lines and section.lines:

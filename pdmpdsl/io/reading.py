@@ -23,7 +23,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as `surrogateescape` decodes it
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a file, with `\\n` for its line ends."""
+    """Return the text of a file, with `\\n` for its line ends."""
     file = os.fspath(path)
     if os.path.isdir(file):
         raise Error(f"cannot read {file}: it is a folder, not a file")
@@ -44,7 +44,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def decode(data: bytes, file: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` for its line ends."""
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with `\n` for the line ends."""
     encoding = _evident_encoding(data)
     text = _decode_as(data, encoding, file) if encoding else _decode_unmarked(data, file)
     text = plain_lines(text)
@@ -55,7 +55,7 @@ def decode(data: bytes, file: str) -> str:
 
 
 def plain_lines(text: str) -> str:
-    """`text` with no byte-order mark or DOS end mark, and `\\n` for its line ends."""
+    """Return `text` with no byte-order mark or DOS end mark, and `\\n` for its line ends."""
     text = text.lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Beside ordinary line ends, Unicode's own are more likely part of a pasted comment.

@@ -27,7 +27,7 @@ _TRAILING_UNIT = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)(\S+)")
 
 
 def number(cell: str, mark: str) -> float | None:
-    """The finite number that `cell` spells if `mark` is the decimal mark."""
+    """Return the finite number that `cell` spells if `mark` is the decimal mark."""
     if not (mark == "." and _PLAIN.fullmatch(cell)):
         cell = cell.translate(_SIGNS).removeprefix("'").removeprefix("=").strip('"')
         cell = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", cell)  # accountants' negatives
@@ -42,12 +42,12 @@ def is_numeric(cell: str) -> bool:
 
 
 def is_failed_number(cell: str) -> bool:
-    """What a spreadsheet or a program leaves in place of a number: #DIV/0!, #N/A, NaN."""
+    """Tell whether a cell is what a program leaves for a failed number: #DIV/0!, #N/A, NaN."""
     return _FAILED.fullmatch(cell) is not None
 
 
 def bare(title: str) -> str:
-    """A title with no unit in brackets."""
+    """Return a title with no unit in brackets."""
     found = _BRACKETED_UNIT.fullmatch(title)
     return found[1] if found else title
 
@@ -63,7 +63,7 @@ def names_a_time_unit(line: str, convert: Conversion) -> bool:
 def in_unit(
     values: FloatArray, title: str, unit: str, name: str, convert: Conversion
 ) -> FloatArray | None:
-    """The `values` of `name`, converted to `unit` from the one in `title`; None if it has none.
+    """Convert the `values` of `name` to `unit` from the one in `title`; None if it has none.
 
     Raises ValueError if the title's unit does not fit, or is in doubt.
     """

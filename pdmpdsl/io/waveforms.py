@@ -41,7 +41,7 @@ class _Row(NamedTuple):
 def read_waveform(
     file: str, name: str, units: tuple[str, str], convert: spreadsheets.Conversion
 ) -> tuple[FloatArray, FloatArray]:
-    """The times and the values for `name`, converted to `units` if the header names others."""
+    """Read the times and values for `name`, converted to `units` if the header names others."""
     table = _Table(file, convert)
     columns = table.choose_columns(name)
     mark = table.decimal_mark(columns)
@@ -91,7 +91,7 @@ class _Table:
         self.refuse(widest, f"there are {len(used)} columns, but {_TWO_COLUMNS}", hint)
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
-        """The one mark under which every number makes sense."""
+        """Return the one mark under which every number makes sense."""
         evidence: dict[str, tuple[_Row, int]] = {}
         doubtful = None
         for row in self.rows:
@@ -155,7 +155,7 @@ class _Table:
         return [row.cell(column) for row in self._titles if row.cell(column)]
 
     def _header(self, above: list[_Row]) -> list[_Row]:
-        """The row of titles and perhaps one of units. What is above them is a preamble."""
+        """Return the row of titles and perhaps one of units. What is above them is a preamble."""
         last = self.rows[0].line - 1
         if last >= 0 and self._lines[last].startswith(("#", "%")) and not above:
             above = [_Row(last, _cells(self._lines[last].lstrip("#% "), self._delimiter))]
@@ -173,7 +173,7 @@ class _Table:
         return titles
 
     def _fit(self, delimiter: str) -> int:
-        """How many of the first lines this delimiter cuts into numbers alone, or at least two."""
+        """Count the first lines that this delimiter cuts into numbers alone, or at least two."""
         filled = (line for line, text in enumerate(self._lines) if text.strip())
         score = 0
         for row in self._split(delimiter, list(islice(filled, _SAMPLED_LINES))):

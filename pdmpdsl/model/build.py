@@ -34,7 +34,7 @@ class _Dynamics:
 def build_model(
     text: str, file: str, clamps: Mapping[str, str | None] = MappingProxyType({})
 ) -> SymbolicModel:
-    """A clamp is an expression of time, or None for a waveform that is given at run time."""
+    """Build a model from text. A clamp is an expression of time, or None for a waveform."""
     mistakes = MistakeLog()
     parsed = parse_model(text, file, mistakes)
     check_calls(parsed, mistakes)

@@ -114,7 +114,7 @@ class Calls:
         raise mistakes[0]
 
     def _readings(self, function: tree.Function, arguments: dict[str, Quantity]) -> Iterator[Scope]:
-        """The ways to read a body. The first in which the dimensions agree is taken.
+        """Yield the ways to read a body. The first in which the dimensions agree is taken.
 
         An empirical formula sees plain numbers. If it also uses parameters with units, it is either
         right with all its units, or meant with those parameters as plain numbers too.

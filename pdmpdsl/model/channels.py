@@ -168,7 +168,7 @@ def _member(scheme: Scheme, name: str) -> sp.Symbol:
 
 
 def _degree(value: sp.Expr, states: set[sp.Symbol]) -> int | None:
-    """The degree of `value` in the states, if all its terms have the same one."""
+    """Return the degree of `value` in the states, if all its terms have the same one."""
     if value.is_Atom:
         return int(value in states)
     degrees = [_degree(part, states) for part in value.args]

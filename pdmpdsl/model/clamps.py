@@ -75,7 +75,7 @@ def _with_waveform(model: SymbolicModel, target: Declaration) -> tuple[SymbolicM
 
 
 def _protocol(text: str, file: str, unit: Unit, evaluator: Evaluator) -> sp.Expr:
-    """A clamp's value. It is typed in a hurry, so its plain numbers are in `unit` or in time's."""
+    """Read a clamp's expression, whose plain numbers are in `unit` or in the unit of time."""
     context = evaluator.context
     expression = parse_expression(text, file, context.mistakes)
     context.names.resolve(expression)
@@ -126,7 +126,7 @@ def _holding(model: SymbolicModel, held: dict[sp.Symbol, Definition]) -> Symboli
 def _ordered(
     formulas: dict[sp.Symbol, Definition], held: Mapping[sp.Symbol, Definition]
 ) -> tuple[list[sp.Symbol], set[sp.Symbol]]:
-    """Each symbol after those it uses, and the symbols that follow a clamp."""
+    """Return each symbol after those it uses, and the symbols that follow a clamp."""
     needs = {
         symbol: sorted(
             (s for s in formula.value.free_symbols if s in formulas), key=lambda s: s.name

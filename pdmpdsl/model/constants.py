@@ -44,7 +44,7 @@ def rounded(constant: sp.Expr) -> sp.Expr:
 
 
 def settled(value: sp.Expr) -> sp.Expr:
-    """`value` as part of something that is computed in double precision."""
+    """Prepare `value` to be part of something that is computed in double precision."""
     if not value.is_Float:
         return value
     if abs(value) < 1:
@@ -57,12 +57,12 @@ def too_large() -> Mistake:
 
 
 def is_representable(number: sp.Rational) -> bool:
-    """Whether a coefficient that SymPy has multiplied out is still of a usable size."""
+    """Tell whether a coefficient that SymPy has multiplied out is still of a usable size."""
     return _bits(number) <= 4 * _EXACT_BITS and abs(number.p) <= number.q * int(sys.float_info.max)
 
 
 def has_costly_logarithm(exponent: sp.Expr) -> bool:
-    """Whether SymPy, which turns `exp(c * log(x))` into `x^c`, might take too long."""
+    """Tell whether SymPy, which turns `exp(c * log(x))` into `x^c`, might take too long."""
     if not exponent.has(sp.log):
         return False
     return any(max(abs(number.p), number.q) > _SMALL for number in exponent.atoms(sp.Rational))
@@ -103,7 +103,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 
 def apply(function: Callable[[sp.Expr], sp.Expr], argument: sp.Expr) -> sp.Expr:
-    """One of SymPy's elementary functions of a constant."""
+    """Apply one of SymPy's elementary functions to a constant."""
     if function is not sp.log:
         argument = settled(argument)
     if argument.is_Float or has_costly_logarithm(argument):
@@ -144,7 +144,7 @@ def _is_cheap_power(base: sp.Expr, exponent: sp.Expr) -> bool:
 
 
 def _tamed(constant: sp.Expr) -> sp.Expr:
-    """The constant itself if it is short and in range; else its approximation."""
+    """Return the constant itself if it is short and in range; else its approximation."""
     if constant.is_Rational and _bits(constant) < sys.float_info.max_exp - 2:
         return constant
     value = approximate(constant)

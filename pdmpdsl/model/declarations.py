@@ -45,7 +45,7 @@ def declare_all(file: tree.File, mistakes: MistakeLog) -> tuple[Names, dict[str,
 
 
 def evaluation_order(names: Names, mistakes: MistakeLog) -> list[Declaration]:
-    """Each declaration after those it needs. Cycles are reported."""
+    """Return each declaration after those it needs. Cycles are reported."""
     return dependency_order(
         names.declarations,
         lambda declaration: declaration.needs,
@@ -92,7 +92,7 @@ def _declare_members(scheme: Scheme, names: Names, mistakes: MistakeLog) -> None
 
 
 def _state_is_the_open_count(scheme: Scheme) -> bool:
-    """`open open`: a state called `open` needs no second name."""
+    """Tell whether a channel says `open open`, so that its open count needs no second name."""
     terms = scheme.open.terms if scheme.open else ()
     only_open = [isinstance(term, tree.Name) and term.text == "open" for term in terms] == [True]
     return only_open and any(state.text == "open" for state in scheme.states)

@@ -31,7 +31,7 @@ class Facts(NamedTuple):
 
 
 class UniqueNames:
-    """Hands out each name once, adding a number to those that are taken."""
+    """This hands out each name once, adding a number to those that are taken."""
 
     def __init__(self, taken: frozenset[str] = frozenset()) -> None:
         self._uses = dict.fromkeys(taken, 1)
@@ -73,19 +73,19 @@ class Definitions:
         return symbol
 
     def helper(self, wanted: str, value: sp.Expr, span: Span, unit: str = "") -> sp.Expr:
-        """A symbol for `value`, unless it holds a draw, which has to stay where it is made."""
+        """Return a symbol for `value`, unless it holds a draw, which must stay where it is made."""
         if self.facts(value).is_random:
             return value
         return self.define(self.names.claim(wanted), value, unit, span, recordable=False)
 
     def part(self, value: sp.Expr, span: Span) -> sp.Expr:
-        """A symbol for a part of an expression: the same one each time."""
+        """Return a symbol for a part of an expression: the same one each time."""
         if value not in self._parts:
             self._parts[value] = self.helper(f"part {len(self._parts) + 1}", value, span)
         return self._parts[value]
 
     def copyable(self, value: sp.Expr, span: Span) -> sp.Expr:
-        """`value` in a form that can be repeated without the model growing exponentially."""
+        """Put `value` in a form that can be repeated without the model growing exponentially."""
         if value.is_number or self.facts(value).size <= _LARGEST_COPY:
             return value
         return self.part(value, span)
@@ -100,7 +100,7 @@ class Definitions:
         return self.part(value, span) if facts.depth > _DEEPEST else value
 
     def constant(self, value: sp.Expr) -> sp.Expr | None:
-        """The rational number that `value` is whatever the parameters are, if that is plain."""
+        """Return the rational number that `value` is for all parameters, if that is plain."""
         return value if value.is_Rational else self._constants.get(value)
 
     def facts(self, value: sp.Expr) -> Facts:

@@ -42,7 +42,7 @@ def check_calls(file: tree.File, mistakes: MistakeLog) -> None:
 
 
 def _statements(file: tree.File) -> Iterator[tuple[str, tree.Node]]:
-    """Each statement, with the name of the channel that it stands in."""
+    """Yield each statement, with the name of the channel that it stands in."""
     for node in file.statements:
         yield "", node
         if isinstance(node, tree.Channel):
@@ -52,7 +52,7 @@ def _statements(file: tree.File) -> Iterator[tuple[str, tree.Node]]:
 def _new_calls(
     expression: tree.Expression, channel: str, spellings: dict[Hashable, int]
 ) -> Iterator[tree.Call]:
-    """`spellings` numbers the expressions seen so far; those written alike share a number."""
+    """Find the calls not seen before. `spellings` gives expressions written alike one number."""
     numbers: dict[tree.Expression, int] = {}
     for node in reversed(list(tree.walk(expression))):
         spelling: Hashable

@@ -26,7 +26,7 @@ class Evaluator:
         self._calls = Calls(context)
 
     def quantity(self, expression: tree.Expression, scope: Scope) -> Quantity:
-        """The value of an expression. It keeps its own stack, so no depth can overflow Python's."""
+        """Evaluate an expression, on a stack of its own so that no depth overflows Python's."""
         stack = [self._steps(expression, scope)]
         outcome: Quantity | Mistake | None = None
         while True:
@@ -53,7 +53,7 @@ class Evaluator:
     def magnitude(
         self, expression: tree.Expression, scope: Scope, unit: Unit, hint: str = ""
     ) -> sp.Expr:
-        """The value of an expression in a place that fixes its unit."""
+        """Return the value of an expression in a place that fixes its unit."""
         with located(expression.span):
             value = quantities.in_place(self.quantity(expression, scope), unit, scope.what, hint)
             return self.context.definitions.shallow(value, expression.span)

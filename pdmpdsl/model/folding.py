@@ -136,19 +136,19 @@ def ceiling(value: sp.Expr) -> sp.Expr:
 
 
 def nearest(value: sp.Expr) -> sp.Expr:
-    """Halves go away from zero."""
+    """Round to the nearest whole number, with halves going away from zero."""
     below, above = ceiling(add([value, -sp.S.Half])), floor(add([value, sp.S.Half]))
     return choose(compare("<", value, sp.S.Zero), below, above)
 
 
 def remainder(value: sp.Expr, divisor: sp.Expr) -> sp.Expr:
-    """With the sign of the divisor."""
+    """Return the remainder of a division, which has the sign of the divisor."""
     whole = floor(multiply([value, reciprocal(divisor)]))
     return add([value, multiply([sp.S.NegativeOne, divisor, whole])])
 
 
 def paired(operation: Callable[[sp.Expr, sp.Expr], sp.Expr], values: Sequence[sp.Expr]) -> sp.Expr:
-    """An associative operation on many values, as a balanced tree so that it stays shallow."""
+    """Apply an associative operation to many values, as a balanced and so shallow tree."""
     if len(values) == 1:
         return values[0]
     middle = (len(values) + 1) // 2
@@ -166,6 +166,6 @@ def _constant_factor(factors: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]
 
 
 def _may_be_slow(base: sp.Expr, exponent: sp.Expr) -> bool:
-    """Whether SymPy might turn this into `exp(c * log(x))`, and that into an exact power."""
+    """Tell whether SymPy might turn this into `exp(c * log(x))`, and that into an exact power."""
     has_logarithm = exponent.has(sp.log) or (base.has(sp.exp) and base.has(sp.log))
     return bool(has_logarithm) and constants.has_costly_logarithm(sp.Tuple(base, exponent))

@@ -13,7 +13,7 @@ def dependency_order(
     needs: Callable[[Item], Iterable[Item]],
     on_cycle: Callable[[list[Item]], None] | None = None,
 ) -> list[Item]:
-    """The items in their own order, except that each comes after all that it needs."""
+    """Return the items in their own order, except that each comes after all that it needs."""
     done: dict[Item, None] = {}
     path: dict[Item, Iterator[Item]] = {}
     for item in items:
@@ -36,7 +36,7 @@ def dependency_order(
 def reachable(
     successors: Mapping[Item, Sequence[Item]], starts: Iterable[Item]
 ) -> dict[Item, Item | None]:
-    """Each item that can be reached, nearest first, with the one before it on a shortest path."""
+    """Map each reachable item, nearest first, to the one before it on a shortest path."""
     parents: dict[Item, Item | None] = dict.fromkeys(starts)
     queue = list(parents)
     for item in queue:
@@ -48,7 +48,7 @@ def reachable(
 
 
 def components(successors: Mapping[Item, Sequence[Item]]) -> list[list[Item]]:
-    """The groups of items that reach one another (Kosaraju), all in the order of `successors`."""
+    """Group the items that reach one another (Kosaraju), in the order of `successors`."""
     before: dict[Item, list[Item]] = {item: [] for item in successors}
     for item, following in successors.items():
         for other in following:
@@ -65,7 +65,7 @@ def components(successors: Mapping[Item, Sequence[Item]]) -> list[list[Item]]:
 
 
 def closed_classes(successors: Mapping[Item, Sequence[Item]]) -> list[list[Item]]:
-    """The groups of items that reach one another and nothing else."""
+    """Return the groups of items that reach one another and nothing else."""
     return [
         group
         for group in components(successors)

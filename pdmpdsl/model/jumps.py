@@ -193,7 +193,7 @@ def _refuse_changed_states(node: tree.Reaction, left: Species, right: Species) -
 
 
 def _refuse_second(first: tree.Assignment, second: tree.Assignment) -> None:
-    """Increments add up and factors multiply. Any other pair would depend on an order."""
+    """Refuse a second change of one target, unless both are increments or both factors."""
     operators = {first.operator, second.operator}
     if not (operators <= set(_INCREMENTS) or operators == {"*="}):
         hint = "all assignments read the state before the jump, so write one that does both"

@@ -77,7 +77,7 @@ class Names:
         return frozenset(self._spaces["value"])
 
     def target(self, name: tree.Name) -> Declaration | None:
-        """What a name that was resolved refers to; None for what is built in."""
+        """Return what a resolved name refers to, or None for what is built in."""
         if name not in self._targets:
             raise AlreadyReported
         return self._targets[name]
@@ -106,7 +106,7 @@ class Names:
         return declarations
 
     def lookup(self, name: tree.Name, hint: str = "") -> Declaration:
-        """The declaration of something that a statement changes."""
+        """Return the declaration of something that a statement changes."""
         if found := self.find(name.text):
             return found
         if name.text in BUILT_IN_VALUES:

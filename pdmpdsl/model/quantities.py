@@ -14,7 +14,7 @@ from pdmpdsl.syntax.mistakes import Mistake, located
 
 
 class UnitMistake(Mistake):
-    """Dimensions that do not fit."""
+    """The dimensions of two quantities do not fit."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Quantity:
 
 
 def convert(quantity: Quantity, unit: Unit) -> sp.Expr:
-    """The magnitude in another unit of the same dimension."""
+    """Return the magnitude in another unit of the same dimension."""
     own = quantity.measure
     if quantity.fits_any_unit or own is unit:
         return quantity.value
@@ -51,7 +51,7 @@ def convert(quantity: Quantity, unit: Unit) -> sp.Expr:
 
 
 def in_place(quantity: Quantity, unit: Unit, what: str, hint: str = "") -> sp.Expr:
-    """The magnitude for a place that fixes the unit."""
+    """Return the magnitude for a place that fixes the unit."""
     if quantity.unit is None:
         return constants.settled(quantity.value)
     if quantity.unit.dimensions != unit.dimensions:
@@ -71,7 +71,7 @@ def dimensionless(quantity: Quantity, what: str) -> sp.Expr:
 
 
 def as_reported(quantity: Quantity) -> Quantity:
-    """In the unit that is inferred for it."""
+    """Convert a quantity to the familiar unit that is inferred for it."""
     if quantity.unit is None:
         return quantity.with_value(constants.settled(quantity.value))
     unit = quantity.unit.familiar()
@@ -81,7 +81,7 @@ def as_reported(quantity: Quantity) -> Quantity:
 def in_common(
     quantities: Sequence[Quantity], spans: Sequence[Span], verb: str
 ) -> tuple[list[sp.Expr], Unit | None]:
-    """Magnitudes in one unit, so that they can be compared or chosen between."""
+    """Return magnitudes in one unit, so that they can be compared or chosen between."""
     unit = _shared_unit(quantities, spans, verb)
     if unit is None:
         return [quantity.value for quantity in quantities], None
@@ -150,7 +150,7 @@ def _shared_unit(quantities: Sequence[Quantity], spans: Sequence[Span], verb: st
 def _temperature_total(
     terms: Sequence[Quantity], signs: Sequence[str], spans: Sequence[Span]
 ) -> Quantity:
-    """A sum with a Celsius temperature in it: `T + 273.15 [K]` must not quietly be 552 K."""
+    """Add with a Celsius temperature, so that `T + 273.15 [K]` is not quietly 552 K."""
     unit = next(term.measure for term in terms if term.measure.offset)
     hint = "a declaration converts, as in `let T_abs [K] = T`; a step is `5 [delta_degC]`"
     values, temperatures = [], 0

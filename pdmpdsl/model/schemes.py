@@ -15,7 +15,7 @@ Member = TypeVar("Member", bound=tree.Node)
 
 
 class Step(NamedTuple):
-    """An arrow between two states, whose rate is `ways` times an expression."""
+    """This is an arrow between two states, whose rate is `ways` times an expression."""
 
     source: int
     target: int

@@ -32,7 +32,7 @@ class Scope:
             raise Mistake(f"{self.what} cannot depend on {cause}", self.hint)
 
     def seen(self, quantity: Quantity) -> Quantity:
-        """A name's or a number's value, as this scope sees it."""
+        """Return a name's or a number's value, as this scope sees it."""
         if not (self.stripped and quantity.unit):
             return quantity
         unit = _only_match(quantity.unit, self.stripped) or _composed(quantity.unit, self.stripped)
@@ -41,7 +41,7 @@ class Scope:
     def side_by_side(
         self, quantities: Sequence[Quantity], *, added: bool = False
     ) -> Sequence[Quantity]:
-        """Quantities that must share a dimension, with a unit lent to the plain ones."""
+        """Lend a unit to the plain numbers among quantities that must share a dimension."""
         for beside in quantities if self.lent else ():
             if beside.unit and (unit := _only_match(beside.unit, self.lent)):
                 lent = unit.interval if added and unit.offset else unit
@@ -55,7 +55,7 @@ Steps = Generator[Request, Quantity, Quantity]
 
 
 def _only_match(unit: Unit, choices: Sequence[Unit]) -> Unit | None:
-    """The choice of the same dimension, unless two of different sizes would leave it in doubt."""
+    """Pick the choice of the same dimension, unless two of different sizes leave it in doubt."""
     if not choices or not unit.dimensions:
         return None
     matches = {(c.scale, c.offset): c for c in choices if c.dimensions == unit.dimensions}
@@ -69,7 +69,7 @@ def _only_match(unit: Unit, choices: Sequence[Unit]) -> Unit | None:
 
 
 def _composed(unit: Unit, choices: Sequence[Unit]) -> Unit | None:
-    """The product of powers of `choices` with the dimension of `unit`, if its size is certain."""
+    """Multiply powers of `choices` to the dimension of `unit`, if the size is certain."""
     if not unit.dimensions or unit.is_temperature:
         return None
     columns = [dict(one.dimensions) for one in (*choices, unit)]

@@ -27,7 +27,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Definition:
-    """A `let`, a channel's `open` or `size`, something clamped, or one call of an `fn`."""
+    """This names a `let`, a channel's `open` or `size`, something clamped, or a call of a `fn`."""
 
     symbol: sp.Symbol
     value: sp.Expr
@@ -38,7 +38,7 @@ class Definition:
 
 @dataclass(frozen=True)
 class State:
-    """A `var`, a `count`, or the number of channels in one state."""
+    """This is a `var`, a `count`, or the number of channels in one state."""
 
     symbol: sp.Symbol
     initial: sp.Expr | None  # None where a channel's stationary law decides
@@ -66,7 +66,7 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Body:
-    """What a jump or an event does. No target is assigned twice."""
+    """This is what a jump or an event does. No target is assigned twice."""
 
     assignments: tuple[Assignment, ...] = ()
     uniforms: tuple[sp.Symbol, ...] = ()  # of its draws, in the order written; unique in the model
@@ -75,7 +75,7 @@ class Body:
 
 @dataclass(frozen=True)
 class Transition:
-    """A channel's arrow, one direction of a reaction, or a `jump`."""
+    """This is a channel's arrow, one direction of a reaction, or a `jump`."""
 
     name: str
     propensity: sp.Expr  # the rate of one combination of the reactants
@@ -96,7 +96,7 @@ class Transition:
 
 @dataclass(frozen=True)
 class Arrow:
-    """One channel's move between two states, which are indices into `Channel.states`."""
+    """This is one channel's move between two states, which are indices into `Channel.states`."""
 
     source: int
     target: int
@@ -124,7 +124,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Waveform:
-    """A clamp to data: `level + slope * (t - since)`, three parameters set at each knot."""
+    """A clamp to data is `level + slope * (t - since)`; the three are set at each knot."""
 
     name: str
     since: sp.Symbol
@@ -134,7 +134,7 @@ class Waveform:
 
 @dataclass(frozen=True)
 class SymbolicModel:
-    """Sequences are in file order, but each definition comes after those that it uses."""
+    """This is a whole model, in file order but with each definition after those it uses."""
 
     source: str
     description: str

@@ -48,7 +48,7 @@ _FREEZING = Fraction("273.15")
 
 @dataclass(frozen=True)
 class Named:
-    """A unit with a name of its own: `x` of it is `scale * x + offset` in SI base units."""
+    """This unit has a name of its own: `x` of it is `scale * x + offset` in SI base units."""
 
     name: str
     scale: Fraction

@@ -19,7 +19,7 @@ _TOUCHING_POWER = r"-?[0-9]+(?![0-9]|\.[0-9])"
 
 
 def conversion(given: str, unit: str) -> tuple[float, float] | None:
-    """The factor and the shift that take one unit to the other."""
+    """Return the factor and the shift that take one unit to the other."""
     try:
         source, target = (read_unit(unicodedata.normalize("NFKC", text)) for text in (given, unit))
         if source.dimensions != target.dimensions:

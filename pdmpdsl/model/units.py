@@ -46,7 +46,7 @@ class Unit:
 
     @property
     def interval(self) -> Unit:
-        """The unit of a difference between two values in this one."""
+        """Return the unit of a difference between two values in this one."""
         if not self.is_temperature:
             return self
         on_a_scale = any(named.offset for named, _ in self.factors)
@@ -74,13 +74,13 @@ class Unit:
         return self.written or _spelled([(named.name, power) for named, power in self.factors])
 
     def described(self) -> str:
-        """The unit and its dimension, for a message."""
+        """Return the unit and its dimension, for a message."""
         if not self.dimensions:
             return f"{self} (no dimension)" if self.factors else "a plain number (no dimension)"
         return f"{self} ({_dimension_name(self.dimensions)})"
 
     def ratio_to(self, other: Unit) -> sp.Expr:
-        """How many of `other` make one of this."""
+        """Return how many of `other` make one of this unit."""
         if self.factors == other.factors:
             return sp.S.One
         scale = (self / other).scale
@@ -89,7 +89,7 @@ class Unit:
         return scale
 
     def familiar(self) -> Unit:
-        """The unit in which a person would report this one: `fA` for `pS*mV`."""
+        """Return the unit in which a person would report this one: `fA` for `pS*mV`."""
         if self.written:
             return self
         if not self.dimensions:
@@ -119,7 +119,7 @@ def _product(powers: dict[Named, Fraction]) -> Unit:
 
 
 def _merged(unit: Unit) -> Unit:
-    """With one named unit for each dimension: the first that appears."""
+    """Rewrite the unit with one named unit for each dimension: the first that appears."""
     first: dict[Dimensions, Named] = {}
     merged = NO_UNIT
     for named, power in unit.factors:
@@ -129,7 +129,7 @@ def _merged(unit: Unit) -> Unit:
 
 
 def _single(unit: Unit) -> Unit | None:
-    """One prefixed unit, or its reciprocal, of the same dimension and about the same size."""
+    """Find one prefixed unit, or its reciprocal, of this dimension and about this size."""
     for power in (1, -1):
         raised = unit**power
         for symbol in SYMBOLS:

@@ -114,7 +114,7 @@ class Values:
         )
 
     def _declared(self, node: tree.Value, scope: Scope) -> Quantity:
-        """A declaration's value, in the unit that is given or inferred."""
+        """Return a declaration's value, in the unit that is given or inferred."""
         if node.unit:
             unit = self._context.unit(node.unit)
             return Quantity(self._evaluator.magnitude(node.value, scope, unit), unit)

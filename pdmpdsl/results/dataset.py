@@ -70,7 +70,7 @@ def to_dataset(outcome: Outcome) -> xr.Dataset:
 
 
 def from_dataset(dataset: xr.Dataset) -> Outcome:
-    """Raises KeyError or ValueError if the parts do not fit together."""
+    """Rebuild an outcome. Raise KeyError or ValueError if the parts do not fit together."""
     layout = json.loads(dataset.attrs["layout"])
     protocol = _protocol(dataset, layout)
     parameters = json.loads(dataset.attrs["parameters"])
@@ -236,7 +236,7 @@ def _log(counts: np.ndarray, *columns: np.ndarray) -> Log:
 def _flat(
     dataset: xr.Dataset, name: str, merged: Iterable[str], kept: tuple[str, ...] = ()
 ) -> np.ndarray:
-    """A variable with the `merged` axes made into one."""
+    """Return a variable with the `merged` axes made into one."""
     values = dataset.variables[name].transpose(*merged, *kept).values
     split = values.ndim - len(kept)
     return values.reshape(int(np.prod(values.shape[:split])), *values.shape[split:])

@@ -11,7 +11,7 @@ from pdmpdsl.results.records import Outcome
 
 
 def dwell_times(outcome: Outcome, name: str, level: float | None, point: int) -> FloatArray:
-    """The stays that both begin and end within a path, path after path."""
+    """Return the stays that both begin and end within a path, path after path."""
     column = outcome.column(name)
     outcome.kept_jumps()
     if name not in outcome.legend.held:

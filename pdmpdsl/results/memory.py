@@ -14,7 +14,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def available() -> int:
-    """The bytes that this process can still take, within its machine's and its own limits."""
+    """Return the bytes that this process can still take, within its and the machine's limits."""
     if sys.platform == "win32":
         return _free_on_windows()
     import resource

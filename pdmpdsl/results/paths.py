@@ -38,7 +38,7 @@ class Paths:
 
 
 def join(parts: Sequence[Paths], values: FloatArray | None = None) -> Paths:
-    """One after the other. Give `values` if those of the parts already lie side by side."""
+    """Concatenate runs of paths. Give `values` if those of the parts already lie side by side."""
     jumps = [part.jumps for part in parts if part.jumps is not None]
     return Paths(
         np.concatenate([part.values for part in parts], axis=1) if values is None else values,
@@ -54,12 +54,12 @@ def offsets_of(lengths: IntArray) -> IntArray:
 
 
 def owners(offsets: IntArray) -> IntArray:
-    """The path of each row of a log."""
+    """Return the path of each row of a log."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
 def firings(events: Log, event: int) -> tuple[IntArray, FloatArray]:
-    """The offsets and the times of one event alone."""
+    """Return the offsets and the times of one event alone."""
     chosen = events.indices == event
     return offsets_of(chosen.astype(np.int64))[events.offsets], events.times[chosen]
 

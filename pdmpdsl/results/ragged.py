@@ -18,7 +18,7 @@ _Item = TypeVar("_Item")
 
 
 class Ragged(Sequence[_Item]):
-    """Nested sequences, indexed like an array, whose items `item` makes from their flat index."""
+    """These nested sequences are indexed like an array; `item` makes each from its flat index."""
 
     def __init__(self, cells: IntArray, item: Callable[[int], _Item]) -> None:
         self._cells = cells
@@ -43,7 +43,7 @@ class Ragged(Sequence[_Item]):
 
 
 class Events(Mapping[str, Ragged[FloatArray]]):
-    """For each event, its times in each path."""
+    """This maps the name of each event to its times in each path."""
 
     def __init__(self, names: Sequence[str], log: Log, cells: IntArray) -> None:
         self._names = names
@@ -68,7 +68,7 @@ class Events(Mapping[str, Ragged[FloatArray]]):
 
 
 class Jumps:
-    """The jumps of one path: `t`, `transition`, and by name what was recorded just after each."""
+    """One path's jumps have `t`, `transition`, and by name the values just after each."""
 
     def __init__(self, log: Log, names: Sequence[str], path: int) -> None:
         rows = slice(log.offsets[path], log.offsets[path + 1])

@@ -19,7 +19,7 @@ from pdmpdsl.wording import suggestion
 
 @dataclass(frozen=True)
 class Protocol:
-    """A checked request: all that is needed to run it again."""
+    """This is a checked request, with all that is needed to run it again."""
 
     source: str
     settings: Settings
@@ -32,7 +32,7 @@ class Protocol:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the sweep. A run with no sweep has the shape () and one point."""
+        """Return the length of each axis of the sweep. A run with no sweep has the shape ()."""
         return tuple(len(values) for values in self.over.values())
 
     @property
@@ -40,12 +40,12 @@ class Protocol:
         return math.prod(self.shape)
 
     def swept(self, point: int) -> dict[str, float]:
-        """The swept parameters at one point. The last of them counts fastest."""
+        """Return the swept parameters at one point. The last of them counts fastest."""
         axes = zip(self.over.items(), np.unravel_index(point, self.shape), strict=True)
         return {name: float(values[index]) for (name, values), index in axes}
 
     def arguments(self) -> dict[str, Any]:
-        """The keyword arguments of `simulate`, or of `sweep`, that make this request."""
+        """Return the keyword arguments of `simulate`, or of `sweep`, that make this request."""
         engine = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
         del engine["log_bytes"]
         clamp = {**self.clamps, **engine.pop("waveforms")}
@@ -62,7 +62,7 @@ class Protocol:
 
 @dataclass(frozen=True)
 class Legend:
-    """What a reader of results must know about the model."""
+    """This holds what a reader of results must know about the model."""
 
     name: str
     time_unit: str
@@ -78,7 +78,7 @@ class Legend:
 
 @dataclass(frozen=True)
 class Point:
-    """How one point of a sweep was run."""
+    """This records how one point of a sweep was run."""
 
     parameters: Mapping[str, float]
     onset: float  # the time that latencies are measured from
@@ -88,7 +88,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The contents of a result: `paths`, point after point, or else a tally for each point."""
+    """A result's data are `paths`, point after point, or else a tally for each point."""
 
     protocol: Protocol
     legend: Legend
@@ -102,11 +102,11 @@ class Outcome:
 
     @property
     def reason(self) -> str:
-        """One clause for each of the methods."""
+        """Say why each of the methods was chosen, in one clause for each."""
         return "; ".join({point.method: point.reason for point in self.points}.values())
 
     def parameters(self) -> dict[str, Any]:
-        """A number for each, or an array for one that varies over the sweep."""
+        """Return each parameter's value, as an array if it varies over the sweep."""
         found = {}
         for name in self.points[0].parameters:
             values = [point.parameters[name] for point in self.points]
@@ -115,7 +115,7 @@ class Outcome:
         return found
 
     def select(self, index: int) -> Outcome:
-        """The part of a sweep where the first swept parameter has its value number `index`."""
+        """Keep the part of a sweep where the first swept parameter has its value number `index`."""
         (name, values), *rest = self.protocol.over.items()
         index = range(len(values))[index]
         params = {**self.protocol.params, name: float(values[index])}
@@ -148,7 +148,7 @@ class Outcome:
         return position(name, self.protocol.settings.record, "recorded name", advice)
 
     def moments(self, column: int) -> tuple[FloatArray, FloatArray]:
-        """The mean and the sample standard deviation over the paths, as (points, times)."""
+        """Return the mean and the sample standard deviation over the paths, as (points, times)."""
         if self.paths is None:
             traces = [tally.traces[:, column] for tally in self.tallies]
         else:
@@ -159,7 +159,7 @@ class Outcome:
         return mean, np.sqrt(squares / (count - 1 if count > 1 else np.nan))
 
     def swept_columns(self, points: IntArray) -> dict[str, FloatArray]:
-        """The value of each swept parameter at each of `points`."""
+        """Return the value of each swept parameter at each of `points`."""
         over = self.protocol.over
         indices = np.unravel_index(points, self.protocol.shape) if over else ()
         return {name: over[name][index] for name, index in zip(over, indices, strict=True)}
@@ -171,14 +171,14 @@ class UnknownName(Error, KeyError):
 
 
 def position(name: str, known: Sequence[str], kind: str, advice: str = "") -> int:
-    """The index of `name` in `known`, or an error that helps to find it."""
+    """Return the index of `name` in `known`, or an error that helps to find it."""
     if name in known:
         return known.index(name)
     raise UnknownName(f"there is no {kind} `{name}`; {suggestion(str(name), known)}{advice}")
 
 
 def free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
-    """The `wanted` names, with underscores after those that are taken or come twice."""
+    """Return the `wanted` names, with underscores after those that are taken or come twice."""
     wanted, used = list(wanted), set(taken)
     chosen = []
     for name in wanted:

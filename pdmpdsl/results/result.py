@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """Simulated paths. In a sweep, every array has one more axis in front for each parameter."""
+    """This holds simulated paths. A sweep adds an axis in front for each swept parameter."""
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
@@ -38,7 +38,7 @@ class Result:
     @overload
     def __getitem__(self, key: int | tuple[int, ...]) -> Result: ...
     def __getitem__(self, key: str | int | tuple[int, ...]) -> FloatArray | Result:
-        """By name, the values as (paths, times). By number, that part of a sweep."""
+        """Return a recorded name's values as (paths, times), or by number a part of a sweep."""
         outcome = self._outcome
         if isinstance(key, str):
             column = outcome.column(key)
@@ -54,71 +54,73 @@ class Result:
 
     @property
     def t(self) -> FloatArray:
-        """The output times."""
+        """These are the times at which the paths were recorded."""
         return self._protocol.settings.times
 
     @property
     def names(self) -> tuple[str, ...]:
-        """What was recorded."""
+        """These are the names that were recorded."""
         return self._protocol.settings.record
 
     @property
     def paths(self) -> IntArray:
-        """The index of each path; after a failure, of those that finished."""
+        """These are the indices of the paths; after a failure, of those that finished."""
         return np.arange(self._protocol.paths)
 
     @property
     def over(self) -> dict[str, FloatArray]:
-        """The values of each swept parameter, in the order of the axes."""
+        """This gives the values of each swept parameter, in the order of the axes."""
         return dict(self._protocol.over)
 
     @property
     def params(self) -> dict[str, Any]:
-        """The value of every parameter; an array for one that varies over a sweep."""
+        """This gives every parameter's value, as an array if it varies over a sweep."""
         return self._outcome.parameters()
 
     @property
     def units(self) -> dict[str, str]:
-        """Of `t`, the recorded names and the parameters; "" for a plain number."""
+        """This gives the units of `t`, the recorded names and the parameters, or "" for none."""
         names = ("t", *self.names, *self._outcome.points[0].parameters)
         return {name: self._outcome.legend.unit(name) for name in names}
 
     @property
     def seed(self) -> int:
+        """This is the seed that was given, or else the one that was chosen."""
         return self._protocol.settings.seed
 
     @property
     def method(self) -> str:
-        """As used. If the points of a sweep used several, they are separated by commas."""
+        """This names the method that ran. If a sweep used several, commas separate them."""
         return self._outcome.method
 
     @property
     def reason(self) -> str:
-        """Why that method."""
+        """This says why the method that ran was chosen."""
         return self._outcome.reason
 
     @property
     def source(self) -> str:
-        """The model's text."""
+        """This is the text of the model."""
         return self._protocol.source
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The keyword arguments with which `simulate`, or `sweep`, gives this result again."""
+        """Given these keyword arguments, `simulate` or `sweep` makes this result again."""
         return self._protocol.arguments()
 
     @property
     def transitions(self) -> tuple[str, ...]:
-        """The name of each transition, as `jumps[i].transition` numbers them."""
+        """These are the transitions' names, in the order that `jumps[i].transition` counts."""
         return tuple(self._outcome.legend.transitions)
 
     @property
     def jump_counts(self) -> IntArray:
+        """This gives the number of jumps that each path made."""
         return self._outcome.kept_paths().jump_counts.reshape(self._shape)
 
     @property
     def stop_times(self) -> FloatArray:
-        """When `stop` ended each path; NaN where it ran to the end."""
+        """These are the times at which `stop` ended each path; NaN where it ran to the end."""
         return self._outcome.kept_paths().stop_times.reshape(self._shape)
 
     @cached_property
@@ -133,22 +135,22 @@ class Result:
         return Ragged(cells(self._shape), partial(Jumps, self._outcome.kept_jumps(), self.names))
 
     def mean(self, name: str) -> FloatArray:
-        """The mean over the paths at each output time."""
+        """Return the mean over the paths at each output time."""
         return self._moments(name)[0]
 
     def std(self, name: str) -> FloatArray:
-        """The sample standard deviation over the paths at each output time."""
+        """Return the sample standard deviation over the paths at each output time."""
         return self._moments(name)[1]
 
     def quantile(self, name: str, q: ArrayLike) -> FloatArray:
-        """Quantiles over the paths at each output time; a list of `q` adds an axis in front."""
+        """Return quantiles over the paths at each time; a list of `q` adds an axis in front."""
         levels = validate.array("q", np.ravel(q))
         if np.any((levels < 0) | (levels > 1)):
             raise Error("`q` must lie between 0 and 1")
         return np.quantile(self[name], levels.reshape(np.shape(q)), axis=-2)
 
     def dwell_times(self, name: str, level: float | None = None) -> Any:
-        """The lengths of the complete stays of `name` at `level`, pooled over the paths.
+        """Return the lengths of the complete stays of `name` at `level`, pooled over the paths.
 
         With no `level`, the stays away from 0 of a single channel. It needs `keep_jumps`.
         A sweep gives a sequence of arrays, one for each point.
@@ -161,7 +163,7 @@ class Result:
         return Ragged(cells(self._protocol.shape), found.__getitem__) if self.over else found[0]
 
     def summary(self, onset: float | None = None) -> Summary:
-        """Statistics of each recorded name and each event. `onset` is where latencies start."""
+        """Compute statistics of each recorded name and event. Latencies start at `onset`."""
         return Summary(self._outcome, None if onset is None else validate.number("onset", onset))
 
     def plot(
@@ -180,13 +182,13 @@ class Result:
         return plots.plot(self._outcome, file, kind, names)
 
     def to_xarray(self) -> xarray.Dataset:
-        """Everything, laid out as in a saved NetCDF file."""
+        """Return the whole result as a Dataset, laid out as in a saved NetCDF file."""
         from pdmpdsl.results import dataset
 
         return dataset.to_dataset(self._outcome)
 
     def to_pandas(self, table: str = "values") -> pandas.DataFrame:
-        """A tidy table of the `values`, the `events` or the kept `jumps`."""
+        """Return a tidy table of the `values`, the `events` or the kept `jumps`."""
         import pandas
 
         rows = tables.tidy(self._outcome, table)

@@ -18,7 +18,7 @@ _ENOUGH_PATHS = 10  # to estimate an error from the differences between paths
 
 @dataclass(frozen=True)
 class ValueStatistics:
-    """A recorded name: its law at the last output time, and its extremes over all of them."""
+    """These describe a recorded name at the last output time, and its extremes over all times."""
 
     mean: Statistic
     mean_se: Statistic
@@ -45,7 +45,7 @@ class EventStatistics:
 
 
 def stacked(tallies: Sequence[Tally], shape: tuple[int, ...]) -> Tally:
-    """One tally whose arrays have the axes of the sweep last."""
+    """Stack tallies into one, whose arrays have the axes of the sweep last."""
     arrays = [np.stack(field, axis=-1) for field in zip(*tallies, strict=True)]
     return Tally(*(array.reshape(array.shape[:-1] + shape) for array in arrays))
 
@@ -89,7 +89,7 @@ def _sd(size: FloatArray, squares: FloatArray) -> FloatArray:
 
 
 def _sd_and_error(sample: FloatArray) -> list[Statistic]:
-    """The error uses the fourth moment, because latencies are seldom normal."""
+    """Estimate an SD and its error, from the fourth moment since latencies are seldom normal."""
     size, _, squares, _, fourths = sample
     sd = _sd(size, squares)
     variance_error = np.sqrt((fourths / size - (size - 3) / (size - 1) * sd**4) / size)

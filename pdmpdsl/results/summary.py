@@ -40,7 +40,7 @@ class Summary(Report):
         self._stopped = total.endings[0, 1].astype(int)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `pdmpdsl run --json` prints it."""
+        """Return plain data, as `pdmpdsl run --json` prints it."""
         outcome, protocol = self._outcome, self._outcome.protocol
         names = [*protocol.over, *self.values]
         return as_json(

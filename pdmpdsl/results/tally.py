@@ -15,7 +15,7 @@ from pdmpdsl.results.paths import Paths, firings, owners
 
 
 class Tally(NamedTuple):
-    """A sample is five numbers: its size, its mean, and its sums of powers 2, 3 and 4."""
+    """This keeps each sample as its size, its mean, and its sums of powers 2, 3 and 4."""
 
     traces: FloatArray  # (mean | sum of squares, recorded, times)
     extremes: FloatArray  # (least | greatest, recorded)
@@ -30,7 +30,7 @@ class Tally(NamedTuple):
     @staticmethod
     @np.errstate(all="ignore")
     def traces_of(values: FloatArray) -> FloatArray:
-        """The mean and the sum of squares of (..., paths, times) over the paths."""
+        """Return the mean and the sum of squares of (..., paths, times) over the paths."""
         # Taken about the first path, a constant stays exact and little is lost by cancelling.
         origin = np.nan_to_num(values[..., 0, :], posinf=0, neginf=0)
         deviations = np.subtract(values, origin[..., None, :], order="C")
@@ -115,7 +115,7 @@ def _sums_about(sample: FloatArray, centre: FloatArray) -> FloatArray:
 
 
 def _clusters(spans: FloatArray, counts: FloatArray, mean: float) -> FloatArray:
-    """Σr², Σrn and Σn² over the paths, where a path's n intervals add up to n·mean + r.
+    """Return Σr², Σrn and Σn² over the paths, where a path's n intervals sum to n·mean + r.
 
     The intervals of one path may be correlated, but paths are independent, so Σr² gives an
     honest standard error of the mean interval. The other two move Σr² to a new mean.

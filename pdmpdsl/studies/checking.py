@@ -24,7 +24,7 @@ def check(
 
 
 def quick_check(model: Model) -> QuickCheck:
-    """`check` at the default parameters, with less work and looser constants."""
+    """Check a model at its default parameters, with less work and looser constants."""
     return QuickCheck(_report(model, None, None, QUICK))
 
 

@@ -30,7 +30,7 @@ _MOST_STEPS = 1e13  # beyond this a step is lost in the rounding of the time
 
 
 def engine_settings(until: float, paths: int, options: Options) -> Settings:
-    """The settings that need no model to be checked; `record` and `waveforms` are left empty."""
+    """Check the settings that need no model; `record` and `waveforms` are left empty."""
     until = validate.positive("until", until)
     method, atol, uniforms = options["method"], options["atol"], options["uniforms"]
     method = validate.choice("method", "auto" if method is None else method, METHODS)
@@ -92,7 +92,7 @@ def refuse_overlaps(**roles: Mapping[str, Any]) -> None:
 
 
 def evenly_spaced(start: Fraction, step: Fraction, count: int) -> FloatArray:
-    """The floats nearest to `start + k * step`, so that three steps of 0.1 give 0.3."""
+    """Return the floats nearest to `start + k * step`, so that three steps of 0.1 give 0.3."""
     denominator = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * denominator), int(step * denominator)
     if max(abs(first) + abs(stride) * count, denominator) < 2**53:

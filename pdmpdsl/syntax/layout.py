@@ -19,7 +19,7 @@ _OPERATORS = frozenset(
 
 @dataclass
 class Statement:
-    """The tokens of one statement, and the lines between its braces if it has them."""
+    """This holds the tokens of one statement, and the lines between its braces if it has them."""
 
     head: Line
     opening: Token | None = None
@@ -48,7 +48,7 @@ def statements(tokens: list[Token]) -> Iterator[Statement]:
 
 
 def _lines(tokens: list[Token]) -> Iterator[Line]:
-    """Lines with their continuations. A brace is a line of its own."""
+    """Join lines with their continuations. A brace is a line of its own."""
     line: Line = []
     depth, has_right_side = 0, False
     for index, token in enumerate(tokens):
@@ -104,7 +104,7 @@ def _matching_braces(lines: list[Line]) -> dict[int, int]:
 
 
 def _outermost(lines: list[Line]) -> list[Line]:
-    """Blocks do not nest, so an inner one is left as its brace alone, which will be refused."""
+    """Reduce an inner block to its brace, which will be refused, since blocks do not nest."""
     kept: list[Line] = []
     depth = 0
     for line in lines:
@@ -117,7 +117,7 @@ def _outermost(lines: list[Line]) -> list[Line]:
 
 
 def _likely_end(lines: list[Line], start: int) -> int:
-    """Where a block whose brace is never closed was probably meant to end."""
+    """Guess where a block whose brace is never closed was probably meant to end."""
     for index in range(start, len(lines)):
         if lines[index][0] in MODEL_KEYWORDS or "dt" in lines[index]:
             return index

@@ -10,7 +10,7 @@ from pdmpdsl.errors import Diagnostic, ModelError, Span
 
 
 class Mistake(Exception):
-    """One mistake. If it has no span, whoever catches it knows the place."""
+    """The text has a mistake. If this has no span, whoever catches it knows the place."""
 
     def __init__(self, message: str, hint: str = "", span: Span | None = None) -> None:
         super().__init__(message)
@@ -20,11 +20,11 @@ class Mistake(Exception):
 
 
 class PastLimit(Mistake):
-    """A mistake after which it would take too long to look for more."""
+    """After this mistake it would take too long to look for more."""
 
 
 class AlreadyReported(Exception):
-    """Work that cannot go on, because of a mistake that is in the report."""
+    """Work cannot go on, because of a mistake that is already in the log."""
 
 
 @contextmanager

@@ -94,7 +94,7 @@ _FORM_IN_BLOCK = {"member": "C <-> O @ alpha, beta", "action": "n += 1"}
 
 @dataclass(frozen=True)
 class Failure:
-    """A line that was read as a `rule` up to `index`, where `acceptable` tokens could follow."""
+    """A line was read as a `rule` up to `index`, where `acceptable` tokens could follow."""
 
     line: list[Token]
     index: int
@@ -106,7 +106,7 @@ class Failure:
         return self.line[index] if 0 <= index < len(self.line) else _NOTHING
 
     def touching(self, offset: int) -> bool:
-        """Whether there is no space between the token at `offset` and the one after it."""
+        """Tell whether there is no space between the token at `offset` and the one after it."""
         end = self.near(offset).end_pos
         return end is not None and end == self.near(offset + 1).start_pos
 
@@ -139,7 +139,7 @@ def _derivative(failure: Failure) -> Explanation | None:
 
 
 def _other_sign(failure: Failure) -> Explanation | None:
-    """A sign from another language, which may have been read as several tokens."""
+    """Explain a sign from another language, which may have been read as several tokens."""
     for sign, hint in _OTHER_SIGNS.items():
         for start in (-2, -1, 0):
             text, end = str(failure.near(start)), start

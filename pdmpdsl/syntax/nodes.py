@@ -22,7 +22,7 @@ DECIMAL_POINT = "write decimals with a point, as in `0.5`, and thousands with no
 
 
 def to_node(parsed: Tree[Token], start: Span) -> Any:
-    """The node for a statement or an expression whose first token is at `start`."""
+    """Return the node for a statement or an expression whose first token is at `start`."""
     rules = _Rules(start)
     built: dict[int, Any] = {}
     for branch in reversed(list(parsed.iter_subtrees_topdown())):
@@ -32,7 +32,7 @@ def to_node(parsed: Tree[Token], start: Span) -> Any:
 
 
 def decimal_comma_hint(expressions: tuple[Expression, ...]) -> str:
-    """A hint for a list that is too long, if a comma in it stands between two digits."""
+    """Return a hint for a list that is too long, if a comma in it stands between two digits."""
     for before, after in pairwise(expressions):
         left, right = list(tree.walk(before))[-1], after
         while isinstance(right, Operation):
@@ -83,7 +83,7 @@ def _arrow_rates(arrow: Token, rates: tuple[Expression, ...]) -> tuple[Expressio
 
 
 def _factors(side: Expression) -> list[tuple[str, Expression]]:
-    """The factors of a product, each with the operator before it."""
+    """Return the factors of a product, each with the operator before it."""
     factors = []
     pending: list[tuple[str, Expression]] = [("*", side)]
     while pending:

@@ -24,7 +24,7 @@ _MEMBER_RULES = {"channel": "member", "jump": "action", "event": "action"}
 
 
 def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
-    """The statements that can be read. The mistakes in the others go into `mistakes`."""
+    """Parse the statements that can be read, and add the faults of the others to `mistakes`."""
     text = _accepted(text, file, mistakes)
     statements: list[tree.Node] = []
     unread: set[str] = set()
@@ -71,7 +71,7 @@ def _description(text: str) -> str:
 
 
 def _perhaps_declared(statement: layout.Statement) -> set[str]:
-    """The words that an unreadable statement may have been meant to declare."""
+    """Return the words that an unreadable statement may have been meant to declare."""
     lines = [statement.head] + ([] if statement.closing else statement.members)
     words = (word for line in lines for word in takewhile(lambda token: token != "=", line))
     return {name_text(str(word)) for word in words if is_word(word)}
@@ -126,7 +126,7 @@ def _parse(line: list[Token], rule: str, file: str) -> Any:
 
 
 def _in_context(line: list[Token], index: int, parser: InteractiveParser) -> Token:
-    """A token, as a name if it is a keyword that cannot be one here."""
+    """Return a token, as a name if it is a keyword that cannot be one here."""
     token = line[index]
     if token.type == "NAME" or token not in SOFT_KEYWORDS:
         return token
@@ -138,7 +138,7 @@ def _in_context(line: list[Token], index: int, parser: InteractiveParser) -> Tok
 
 
 def _acceptable(start: list[Token], rule: str) -> frozenset[str]:
-    """The kinds of token that can follow `start`. A refused token has changed the first parser."""
+    """List the kinds of token that can follow `start`, with a parser that has refused none."""
     parser = grammar().parse_interactive(start=rule)
     for index in range(len(start)):
         parser.feed_token(_in_context(start, index, parser))
@@ -155,7 +155,7 @@ def _check_nesting(line: list[Token], file: str) -> None:
 
 
 def _check_commas(line: list[Token], file: str) -> None:
-    """`0,05` parses as two numbers in a list, but nobody writes five as `05`."""
+    """Refuse a decimal comma: `0,05` parses as two numbers, but nobody writes five as `05`."""
     for before, comma, after in zip(line, line[1:], line[2:], strict=False):
         if comma.type != "COMMA" or not (before.type == after.type == "NUMBER"):
             continue

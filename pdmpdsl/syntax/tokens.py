@@ -47,7 +47,7 @@ _STARTS = ["statement", "member", "action", "expression", "stray"]
 
 @cache
 def grammar() -> Lark:
-    """The parser. Its tables are kept in the cache, as they take longer to make than to use."""
+    """Return the parser. Its tables are cached, as they take longer to make than to use."""
     text = (data_folder("grammars") / "pdmp.lark").read_text(encoding="utf-8")
     key = hashlib.sha256(f"{text}{_STARTS}{lark.__version__}{sys.version}".encode()).hexdigest()
     path = cache_folder() / f"grammar-{key[:16]}.lark-tables"
@@ -80,21 +80,21 @@ def span_of(token: Token, file: str) -> Span:
 
 
 def is_word(token: Token) -> bool:
-    """Whether a token could be a name."""
+    """Tell whether a token could be a name."""
     return token.type == "NAME" or token in SOFT_KEYWORDS
 
 
 def name_text(word: str) -> str:
-    """One spelling for names that look the same."""
+    """Give one spelling to names that look the same."""
     return "pi" if word == "π" else unicodedata.normalize("NFC", word)
 
 
 def lowered(superscript: str) -> str:
-    """`-1` for `⁻¹`."""
+    """Turn a superscript into plain text: `-1` for `⁻¹`."""
     return superscript.translate(_DIGITS)
 
 
 def unit_text(bracketed: str) -> str:
-    """What is between a unit's brackets, with `^` for raised powers and single spaces."""
+    """Return the text in a unit's brackets, with `^` for raised powers and single spaces."""
     text = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: "^" + lowered(power[0]), bracketed[1:-1])
     return " ".join(text.split())

@@ -36,7 +36,7 @@ class Number(Node):
 
 @dataclass(frozen=True, eq=False)
 class Operation(Node):
-    """A `sum`, `product`, `comparison`, `power`, `and`, `or`, `not`, `negative` or `if`."""
+    """This is a sum, product, comparison, power, negative, `and`, `or`, `not` or `if`."""
 
     kind: str
     operands: tuple[Expression, ...]
@@ -54,7 +54,7 @@ Expression = Name | Number | Operation | Call
 
 @dataclass(frozen=True, eq=False)
 class Value(Node):
-    """A `param`, `let`, `var` or `count`."""
+    """This declares a `param`, `let`, `var` or `count`."""
 
     keyword: str
     name: Name
@@ -164,7 +164,7 @@ class File:
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
-    """An expression and all its parts, in the order written."""
+    """Yield an expression and all its parts, in the order written."""
     pending = [expression]
     while pending:
         node = pending.pop()
@@ -174,7 +174,7 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 
 def expressions(statement: Node) -> Iterator[Expression]:
-    """The whole expressions in a statement, leaving out those of a channel's members."""
+    """Yield the whole expressions in a statement, leaving out those of a channel's members."""
     pending = [value for name, value in vars(statement).items() if name != "members"]
     while pending:
         part = pending.pop()

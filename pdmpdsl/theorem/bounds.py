@@ -85,7 +85,7 @@ def rate_lower(system: System) -> Outcome:
 
 
 def _fading(system: System, search: Search) -> Outcome | None:
-    """The total rate stays positive, but tends to zero."""
+    """Refute a lower bound where the total rate stays positive but tends to zero."""
     total = system.total_rate
     hints = [] if search.witness is None else [search.witness]
     found = divergence.along_rays(system.domain, system.graph.power(total.node, -ONE), hints)

@@ -17,7 +17,7 @@ from pdmpdsl.theorem.numbers import ONE, ZERO, Number
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The counts of one channel's states."""
+    """This holds the counts of one channel's states."""
 
     states: tuple[Node, ...]
     inputs: int
@@ -25,7 +25,7 @@ class Population:
 
 
 def collect(graph: Graph, root: Node, population: Population) -> Node:
-    """`root`, with what is linear in several of the counts gathered into `mix` nodes."""
+    """Gather what is linear in several of the counts in `root` into `mix` nodes."""
     if (root.inputs & population.inputs).bit_count() < 2:
         return root
     parts: dict[Node, tuple[Node, dict[Node, Node]]] = {}  # the rest, and each count's weight
@@ -69,7 +69,7 @@ def _add_parts(
 def best_counts(
     counts: Sequence[Interval], weights: Sequence[Number], size: Number, complete: bool
 ) -> list[Number]:
-    """The counts with the largest weighted sum. Unless `complete`, other states take the rest."""
+    """Maximise a weighted sum of counts. Unless `complete`, other states take the rest."""
     chosen = [count.low for count in counts]
     spare = size - sum(chosen, ZERO)
     for state in sorted(range(len(counts)), key=weights.__getitem__, reverse=True):

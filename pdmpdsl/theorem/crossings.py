@@ -31,7 +31,7 @@ class Crossing:
 
 
 def thresholds(domain: Domain, *roots: Node) -> dict[Node, list[Number]]:
-    """The values that each input is compared with, and those at which it makes a sum vanish."""
+    """Find the values that each input is compared with, or at which it makes a sum vanish."""
     marks: dict[Node, list[Number]] = defaultdict(list)
     for node in ordered(roots):
         if node.kind == "sum" and len(node.args) == 1 and node.args[0].kind == "input":
@@ -45,7 +45,7 @@ def thresholds(domain: Domain, *roots: Node) -> dict[Node, list[Number]]:
 def crossings(
     domain: Domain, zero_of: Node, within: Node, along: int, hint: Point | None = None
 ) -> Iterator[Crossing]:
-    """Zeros along the inputs `along`, with the other inputs of `within` at varied values."""
+    """Find zeros along the inputs `along`, with the others of `within` at varied values."""
     graph, marks = domain.graph, thresholds(domain, zero_of, within)
     own = thresholds(domain, zero_of)
     for turn, sample in enumerate(domain.samples(zero_of.inputs | within.inputs, marks)):
@@ -56,7 +56,7 @@ def crossings(
 
 
 class _Line:
-    """An expression as a function of one input."""
+    """This treats an expression as a function of one input."""
 
     def __init__(self, domain: Domain, node: Node, start: Point, x: Node) -> None:
         self._domain, self._node, self._start, self._x = domain, node, start, x

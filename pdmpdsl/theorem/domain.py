@@ -21,7 +21,7 @@ Role = Literal["time", "var", "count", "draw"]
 
 @dataclass(frozen=True)
 class Axis:
-    """An input's range. The two differ at an irrational end: proofs use `outer`, points `inner`."""
+    """This is an input's range. At an irrational end, proofs use `outer` and points `inner`."""
 
     role: Role
     outer: Interval
@@ -33,7 +33,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Domain:
-    """`axes` is filled while the model is translated, and does not change after that."""
+    """This holds the range of every input. `axes` is filled as the model is translated."""
 
     graph: Graph
     axes: dict[Node, Axis] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Domain:
 
     @cached_property
     def overall(self) -> Enclosure:
-        """A first enclosure of anything, over the whole domain."""
+        """Enclose any node roughly, over the whole domain."""
         self.graph.spend(len(self.axes))
         return Enclosure(self.graph, {x: axis.outer for x, axis in self.axes.items()})
 
@@ -58,7 +58,7 @@ class Domain:
         return [x for x in self.graph.inputs_in(inputs) if not self.axes[x].outer.bounded]
 
     def is_whole(self, root: Node) -> bool:
-        """Whether its form shows that `root` is always a whole number."""
+        """Tell whether its form shows that `root` is always a whole number."""
         whole: dict[Node, bool] = {}
 
         def is_whole(term: Node, weight: Number) -> bool:
@@ -81,12 +81,12 @@ class Domain:
         return whole[root]
 
     def within(self, x: Node, span: Interval) -> Domain:
-        """This domain with another range for `x`."""
+        """Return this domain with another range for `x`."""
         self.graph.spend(len(self.axes) // 8)
         return replace(self, axes=self.axes | {x: replace(self.axes[x], outer=span, inner=span)})
 
     def relaxed(self) -> Domain:
-        """This domain with the gaps between whole numbers filled in."""
+        """Return this domain with the gaps between whole numbers filled in."""
         self.graph.spend(len(self.axes))
         return replace(self, axes={x: replace(a, whole=False) for x, a in self.axes.items()})
 
@@ -102,7 +102,7 @@ class Domain:
         return found
 
     def tightened(self, box: Box) -> Box | None:
-        """`box` without what the channels' sizes rule out; None if that is all of it."""
+        """Cut from `box` what the channels' sizes rule out; return None if that is all of it."""
         narrowed = dict(box)
         for population, states in self.populations(box).items():
             spare = population.size - sum((box[x].low for x in states), ZERO)
@@ -114,7 +114,7 @@ class Domain:
         return None if any(span.empty for span in narrowed.values()) else narrowed
 
     def cut(self, box: Box, node: Node, at: Number, keep_below: bool = True) -> list[Box]:
-        """The parts of `box` where `node` is below and above `at`, which itself goes to one."""
+        """Split `box` into where `node` is below and above `at`, which itself goes to one."""
         axis = self.axes.get(node)
         parts = []
         for side in (
@@ -134,7 +134,7 @@ class Domain:
         return [part for part in parts if part is not None]
 
     def plain_point(self, box: Box) -> dict[Node, Number]:
-        """A state with few digits, in `box` if the ranges allow, with channels spread evenly."""
+        """Choose a state with few digits, in `box` if possible, with channels spread evenly."""
         point = {x: self._plain(x, span) for x, span in box.items() if x in self.axes}
         for population, states in self.populations(box).items():
             share = numbers.ceil(population.size / len(population.states))
@@ -148,7 +148,7 @@ class Domain:
         return point
 
     def corner(self, box: Box, start: Point, slopes: Mapping[Node, Number]) -> dict[Node, Number]:
-        """The point of `box` that is best for a linear function with these slopes."""
+        """Return the point of `box` that is best for a linear function with these slopes."""
         point = dict(start)
         for x, slope in slopes.items():
             end = box[x].high if slope > 0 else box[x].low
@@ -176,7 +176,7 @@ class Domain:
         return True
 
     def samples(self, inputs: int, marks: Mapping[Node, Sequence[Number]]) -> Iterator[Point]:
-        """A fixed series of varied states, to start looking for a witness from."""
+        """Yield a fixed series of varied states, to start looking for a witness from."""
         box = self.box(inputs)
         plain = self.plain_point(box)
         choices = {x: self.landmarks(x, marks.get(x, ())) or [plain[x]] for x in box}
@@ -191,7 +191,7 @@ class Domain:
                 yield point
 
     def landmarks(self, x: Node, marks: Sequence[Number] = ()) -> list[Number]:
-        """A few values across the range of `x`, in order, with `marks` and one in each gap."""
+        """Pick a few values across the range of `x`, in order, with `marks` and one in each gap."""
         axis = self.axes[x]
         round_numbers = [sign * ONE * 10**k for k in (0, 1, 3) for sign in (-1, 1)]
         ends = [end for end in axis.inner[:2] if numbers.is_finite(end)]
@@ -200,7 +200,7 @@ class Domain:
         return sorted(v for v in found if axis.inner.holds(v) and (v.q == 1 or not axis.whole))
 
     def completed(self, point: Point) -> dict[Node, Number]:
-        """`point` with a value for each variable and count that it leaves open."""
+        """Return `point` with a value for each variable and count that it leaves open."""
         state = self.having("var", "count") | inputs_of(point)
         box = {x: self.axes[x].outer for x in self.graph.inputs_in(state)}
         box |= {x: intervals.point(value) for x, value in point.items()}
@@ -220,7 +220,7 @@ class Domain:
 
 
 def _middle(span: Interval) -> Number:
-    """A short decimal well inside `span`. Towards infinity the steps grow quickly."""
+    """Return a short decimal well inside `span`. Towards infinity the steps grow quickly."""
     low, high = span.low, span.high
     if low is NEG_INF and high is INF:
         return ZERO

@@ -19,7 +19,7 @@ from pdmpdsl.theorem.translation import Hazard, Term
 
 
 def sign(system: System, node: Node, guard: Node | None = None, strict: bool = False) -> Sign:
-    """`prove_sign` over the whole domain, decided once."""
+    """Prove a sign over the whole domain, and remember the answer."""
     key = node, guard or system.graph.one, strict
     if key not in system.signs:
         value = system.domain.overall[node]
@@ -36,7 +36,7 @@ def _margin(system: System, hazard: Hazard) -> tuple[Node, bool]:
 def open_hazards(
     system: System, term: Term, guard: Node | None = None
 ) -> Iterator[tuple[Hazard, Sign]]:
-    """The hazards of `term` that are not shown to be harmless where `guard` holds."""
+    """Yield the hazards of `term` that are not shown to be harmless where `guard` holds."""
     for hazard, reached in term.hazards.items():
         margin, strict = _margin(system, hazard)
         found = sign(
@@ -47,7 +47,7 @@ def open_hazards(
 
 
 def defined_in_every_branch(system: System, term: Term, domain: Domain | None = None) -> bool:
-    """Whether all parts of `term` have a value, whether or not its conditions select them."""
+    """Tell whether all parts of `term` have a value, even those that are not selected."""
     margins = (_margin(system, hazard) for hazard in term.hazards)
     return all(
         prove_sign(domain or system.domain, x, strict=strict).proved for x, strict in margins
@@ -71,7 +71,7 @@ def defined_at(system: System, term: Term, point: Point) -> bool:
 def undefined(
     system: System, term: Term, name: str, signs: Sequence[int] = (1, -1), guard: Node | None = None
 ) -> Outcome | None:
-    """Why `term` may lack a value. A pole refutes if it tends to the infinity of one of `signs`."""
+    """Say why `term` may lack a value. A pole refutes if its infinity has one of `signs`."""
 
     def judge(hazard: Hazard, found: Sign) -> Outcome:
         where = place(system, found.witness or found.doubt, "at" if found.witness else "near")
@@ -97,7 +97,7 @@ def undefined(
 
 @dataclass(frozen=True)
 class Supremum:
-    """A proved bound, or a proof that there is none, or neither and the place of the doubt."""
+    """This holds a proved bound, a proof that there is none, or the place of the doubt."""
 
     bound: Number = INF
     divergence: Divergence | None = None
@@ -114,7 +114,7 @@ def is_sharp(system: System, search: Search) -> bool:
 def supremum(
     system: System, nodes: Sequence[Node], domain: Domain | None = None, valid: Node | None = None
 ) -> Supremum:
-    """The least bound that can be proved. A divergence counts only where `valid` holds."""
+    """Find the least provable bound. A divergence counts only where `valid` holds."""
     domain, graph = domain or system.domain, system.graph
     search = Search(domain, nodes).run(lambda s: s.bound.high is not INF, steps=8 + len(nodes))
     if search.bound.high is INF:
@@ -145,7 +145,7 @@ def refutation(system: System, found: Divergence, name: str) -> Outcome:
 
 
 def unbounded(system: System, found: Supremum, name: str, inputs: int) -> Outcome | None:
-    """The outcome, unless a bound was proved."""
+    """Return the refutation or the doubt, or None if a bound was proved."""
     if found.divergence:
         return refutation(system, found.divergence, name)
     if found.bound is INF:

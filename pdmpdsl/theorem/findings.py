@@ -20,7 +20,7 @@ from pdmpdsl.theorem.system import System, build_system
 
 @dataclass(frozen=True)
 class Finding:
-    """The verdict on one assumption. docs/checks.md explains each `id` and its `value`."""
+    """This is the verdict on one assumption. docs/checks.md explains each `id` and `value`."""
 
     id: str
     verdict: Verdict
@@ -60,7 +60,7 @@ _OUT_OF_WORK = "the work allowed ran out; narrower ranges or a smaller model may
 def examine(
     model: SymbolicModel, params: Mapping[str, float], until: float | None, effort: Effort
 ) -> tuple[list[Finding], list[tuple[int, str]]]:
-    """The findings, and the warnings with their lines."""
+    """Return the findings, and the warnings with their lines."""
     warnings = list(mistakes.unused_names(model))
     graph = Graph()
     graph.limit = min(_MOST_STEPS, effort.total)

@@ -10,7 +10,7 @@ from pdmpdsl.theorem.system import Event, Jump, System
 
 
 def writers(system: System, inputs: int, but: Event | None = None) -> list[Jump | Event]:
-    """The jumps and the events that change one of `inputs`."""
+    """Return the jumps and the events that change one of `inputs`."""
     actions: list[Jump | Event] = [*system.jumps, *system.events]
     system.graph.spend(len(actions))
     return [
@@ -19,7 +19,7 @@ def writers(system: System, inputs: int, but: Event | None = None) -> list[Jump 
 
 
 def comparisons(graph: Graph, condition: Node) -> list[Node]:
-    """Expressions that are at least zero wherever `condition` holds."""
+    """Find expressions that are at least zero wherever `condition` holds."""
     levels = []
     for factor, _ in condition.factors:
         if factor.kind == "positive":
@@ -30,7 +30,7 @@ def comparisons(graph: Graph, condition: Node) -> list[Node]:
 
 
 def fires_in(system: System, event: Event) -> Node:
-    """Where the event can become due: on its threshold, if only the flow can take it there."""
+    """Say where an event can become due: on its threshold, if only the flow takes it there."""
     graph, (condition, hazards) = system.graph, event.condition
     levels = comparisons(graph, condition)
     if len(condition.factors) > 1 or not levels or hazards:
@@ -43,7 +43,7 @@ def fires_in(system: System, event: Event) -> Node:
 
 
 def runs_in(system: System, event: Event) -> Node:
-    """Where its body can run: an earlier event, due at the same time, may move the state first."""
+    """Say where an event's body can run, since one due at the same time may act first."""
     earlier = system.events[: system.events.index(event)]
     moved = any(inputs_of(other.updates) & event.condition.node.inputs for other in earlier)
     return system.graph.one if moved else fires_in(system, event)
@@ -56,7 +56,7 @@ def after(system: System, event: Event, node: Node) -> Node:
 
 
 def is_barrier(system: System, event: Event) -> bool:
-    """Whether time never passes while the event's condition holds."""
+    """Tell whether time never passes while the event's condition holds."""
     graph, condition = system.graph, event.condition.node
     if not (event.stops or inputs_of(event.updates) & condition.inputs):
         return False

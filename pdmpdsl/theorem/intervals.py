@@ -72,7 +72,7 @@ def from_ball(ball: arb) -> Interval:
 
 
 def trimmed(x: Interval) -> Interval:
-    """`x`, widened if need be so that its ends stay cheap to compute with."""
+    """Widen `x`, if need be, so that its ends stay cheap to compute with."""
     low, high, open_low, open_high = x
     if low is not NEG_INF and low.height_bits() > _EXACT_BITS:
         low, open_low = numbers.below(arb(low)), open_low or low > 0 >= numbers.below(arb(low))
@@ -140,7 +140,7 @@ def floor(x: Interval) -> Interval:
 
 
 def whole(x: Interval) -> Interval:
-    """The whole numbers in `x`."""
+    """Return the whole numbers in `x`."""
     return Interval(-floor(negated(x)).high, floor(x).high)
 
 
@@ -160,7 +160,7 @@ def power(x: Interval, exponent: Number) -> Interval:
 
 
 def _power_below(x: Number, exponent: Number) -> Number:
-    """A lower bound on the odd, increasing function `sign(x) |x|^exponent`."""
+    """Return a lower bound on the odd, increasing function `sign(x) |x|^exponent`."""
     if not is_finite(x):
         return x
     exact = numbers.exact_power(abs(x), exponent, 2 * _EXACT_BITS if exponent.q == 1 else 48)

@@ -108,7 +108,7 @@ def _flows(system: System, barrier: Node) -> Iterator[Outcome | None]:
 
 
 def _on_the_way_out(system: System, condition: Node, end: _End) -> Node:
-    """Whether `condition` holds at the end of the range, or just beyond it."""
+    """Tell whether `condition` holds at the end of the range, or just beyond it."""
     graph = system.graph
     outwards = graph.positive(graph.negate(_margin(system, end.x, end)))
     sides = ({outwards: side, end.x: end.at} for side in (graph.zero, graph.one))
@@ -118,7 +118,7 @@ def _on_the_way_out(system: System, condition: Node, end: _End) -> Node:
 def _leaves_by_flow(
     system: System, term: Term, end: _End, free: Node, certain: Node
 ) -> Outcome | None:
-    """No event stops the flow where `certain` holds, and one surely does where `free` fails."""
+    """Test the flow at an end. No event stops it where `certain`; one does unless `free`."""
     graph, x = system.graph, end.x
     name, limit = f"d{x.data}/dt", value_at(system, end.at, {})
     on_face = rewriting.substitute(graph, term.node, {x: end.at})
@@ -144,7 +144,7 @@ def _leaves_by_flow(
 
 
 def _cannot_slip_out(system: System, flow: Node, end: _End, inward: Node, free: Node) -> bool:
-    """Where solutions may not be unique, a flow that is tangent on the face is not enough."""
+    """Rule out an escape along the face, which solutions that are not unique could make."""
     graph, domain = system.graph, system.domain
     axis = domain.axes[end.x].outer
     edge = axis.low if end.inward > 0 else axis.high
@@ -174,7 +174,7 @@ def _jumps(system: System, barrier: Node) -> Iterator[Outcome | None]:
 
 
 def _plainly_stays(system: System, jump: Jump, new: Term, end: _End) -> bool:
-    """A fixed step away from this end, or one that takes only reactants which are there."""
+    """Tell whether a jump is a fixed step inwards, or takes only reactants that are there."""
     if new.hazards or new.node.terms != [(end.x, ONE)]:
         return False
     step = new.node.offset * end.inward

@@ -39,7 +39,7 @@ def rate_lipschitz(system: System) -> Outcome:
 
 
 def jump_lipschitz(system: System) -> Outcome:
-    """For each value of the uniforms, as Corollary 1 asks. L_H is for the whole state."""
+    """Bound L_H in the whole state, for each value of the uniforms, as Corollary 1 asks."""
     outcomes = [_height_lipschitz(system, jump) for jump in system.jumps]
     if failure := first_failure(o for o in outcomes if o.verdict != "proved"):
         return failure
@@ -121,7 +121,7 @@ def _lipschitz(
 
 
 def _slope_norms(domain: Domain, node: Node, inputs: int) -> list[Node]:
-    """Expressions whose largest is the sum of the sizes of the slopes.
+    """Return expressions whose largest is the sum of the sizes of the slopes.
 
     Without `abs`, they stay linear in a channel's counts if `node` is.
     """
@@ -140,7 +140,7 @@ def _slope_norms(domain: Domain, node: Node, inputs: int) -> list[Node]:
 
 
 def _constant_in_counts(system: System, term: Term, name: str) -> Number | Outcome:
-    """By slopes between the whole numbers, by differences, or by the spread of the values."""
+    """Bound the Lipschitz constant in the counts by slopes, differences or the values' spread."""
     graph, domain, node = system.graph, system.domain, term.node
     counts = node.inputs & domain.having("count")
     if not counts:
@@ -178,7 +178,7 @@ def _largest_size(system: System, nodes: Sequence[Node]) -> Number:
 
 
 def _differences(system: System, node: Node, counts: int) -> Iterator[tuple[Node, Node]]:
-    """What one more of each count does to `node`, where there is room for one more."""
+    """Return the change in `node` from one more of each count, where there is room for it."""
     graph = system.graph
     for x in graph.inputs_in(counts):
         axis = system.domain.axes[x]

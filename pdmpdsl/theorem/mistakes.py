@@ -26,7 +26,7 @@ Arrows = Mapping[int, Sequence[int]]
 
 
 def unused_names(model: SymbolicModel) -> Iterator[Remark]:
-    """A `let` is not among them: it may be there only to be recorded."""
+    """Warn of names that are never used. A `let` is exempt, as it may be there to be recorded."""
     for name, span in model.unused:
         yield span.line, f"`{name}` is never used"
     expressions: list[sp.Expr] = []
@@ -104,7 +104,7 @@ def _one_way_cycles(scheme: Scheme, arrows: Arrows) -> Iterator[str]:
 
 
 def _unbalanced_cycles(system: System, scheme: Scheme) -> Iterator[str]:
-    """Kolmogorov's criterion, at a few states, on the cycles that a spanning tree leaves."""
+    """Try Kolmogorov's criterion, at a few states, on the cycles that a spanning tree leaves."""
     pairs = {ends: rate for ends, rate in scheme.arrows.items() if ends[::-1] in scheme.arrows}
     rates = list(dict.fromkeys(pairs.values()))
     samples = system.domain.samples(inputs_of(rates), thresholds(system.domain, *rates))

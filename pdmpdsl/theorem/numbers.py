@@ -19,7 +19,7 @@ HUGE: Number = fmpq(2) ** _LARGEST_EXPONENT
 
 
 class Infinite:
-    """An end that is not reached, so zero times it is zero. Opposite ones are never added."""
+    """This end is never reached, so zero times it is zero. Opposite ones are never added."""
 
     def __init__(self, positive: bool) -> None:
         self.positive = positive
@@ -74,7 +74,7 @@ def rational(numerator: int, denominator: int = 1) -> Number:
 
 
 def from_float(x: float) -> Number:
-    """The decimal that `x` prints as."""
+    """Return the decimal that `x` prints as."""
     return fmpq(*Fraction(repr(float(x))).as_integer_ratio())
 
 
@@ -87,7 +87,7 @@ def ceil(x: Number) -> Number:
 
 
 def below(ball: arb) -> Number:
-    """A short rational that is not above any point of an Arb ball."""
+    """Return a short rational that is not above any point of an Arb ball."""
     if not ball.is_finite():
         return NEG_INF
     mantissa, exponent = ball.lower().man_exp()
@@ -104,7 +104,7 @@ def above(ball: arb) -> Number:
 
 
 def exact_power(base: Number, exponent: Number, bits: int) -> Number | None:
-    """`base ** exponent`, if that is a rational of about `bits` bits at most."""
+    """Return `base ** exponent`, if that is a rational of about `bits` bits at most."""
     if base == 1 or (base == 0 and exponent > 0):
         return base
     if base == 0 or base.height_bits() * abs(exponent.p) > bits or exponent.q > bits:
@@ -121,7 +121,7 @@ def exact_power(base: Number, exponent: Number, bits: int) -> Number | None:
 
 
 def shortest_decimal(low: Number, high: Number) -> Number:
-    """The number with the fewest digits in a finite interval, and of those the most central."""
+    """Find the number with the fewest digits in a finite interval, and then the most central."""
     if low == high:
         return low
     if low <= 0 <= high:
@@ -138,13 +138,13 @@ def to_float(x: Number) -> float:
 
 
 def rounded(x: Number, up: bool) -> float:
-    """`x` to six digits, rounded in the direction in which it stays a bound."""
+    """Round `x` to six digits, in the direction in which it stays a bound."""
     context = Context(prec=6, rounding=ROUND_CEILING if up else ROUND_FLOOR)
     return float(context.divide(Decimal(int(x.p)), Decimal(int(x.q))))
 
 
 def spelled(x: Number) -> str:
-    """`x` for a message: exactly, where a short decimal or fraction will do."""
+    """Write `x` for a message: exactly, where a short decimal or fraction will do."""
     near = to_float(x)
     if math.isfinite(near) and from_float(near) != x and x.height_bits() < 20:
         return str(x)

@@ -43,7 +43,7 @@ class Objective:
 
     @cached_property
     def cuttable(self) -> list[Node]:
-        """The inputs, but for the channels' counts if the enclosure is already sharp in them."""
+        """List the inputs worth bisecting: all but channel counts that enter only linearly."""
         counts = inputs_of(x for x in self.inputs if self._domain.axes[x].population)
         steps = [node for node in self.tape if node.kind in ("positive", "floor")]
         linear = not inputs_of([*self._slopes_by(counts), *steps]) & counts
@@ -54,7 +54,7 @@ class Objective:
         return ordered(self._slopes_by(inputs_of(self.cuttable)))
 
     def edges(self, enclosure: Enclosure) -> list[Edge]:
-        """Where to cut a box so that a condition is decided: along an input, if possible."""
+        """Say where to cut a box so that a condition is decided: along an input, if possible."""
         undecided = [switch for switch in self._switches if not enclosure[switch].is_point]
         edges = [edge for switch in undecided if (edge := self._edge(switch, enclosure))]
         along = [edge for edge in edges if edge.core.kind == "input"]

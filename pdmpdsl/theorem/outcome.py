@@ -27,7 +27,7 @@ class Outcome:
 
 
 def first_failure(outcomes: Iterable[Outcome | None]) -> Outcome | None:
-    """The first refutation, or else the first doubt. None stands for a part that is proved."""
+    """Return the first refutation, or else the first doubt. None stands for a proved part."""
     doubt = None
     for outcome in outcomes:
         if outcome and outcome.verdict == "refuted":
@@ -37,7 +37,7 @@ def first_failure(outcomes: Iterable[Outcome | None]) -> Outcome | None:
 
 
 def place(system: System, point: Point | None, word: str = "at") -> str:
-    """`at x = 1, n = 2`. It names no draw, and of a channel only the occupied states."""
+    """Write a state as `at x = 1, n = 2`, leaving out draws and empty channel states."""
     axes = system.domain.axes
     named = {x: value for x, value in (point or {}).items() if axes[x].role != "draw"}
     for states in system.domain.populations(list(named)).values():
@@ -67,7 +67,7 @@ def upper(bound: Number) -> float:
 
 
 def advice(system: System, inputs: int) -> str:
-    """What might settle a doubt about an expression of these inputs."""
+    """Say what might settle a doubt about an expression of these inputs."""
     domain = system.domain
     open_ended = domain.unbounded(inputs & domain.having("var", "count"))
     if open_ended:

@@ -9,7 +9,7 @@ from pdmpdsl.theorem.numbers import INF, ZERO, Number
 
 
 def horizon(roots: Iterable[Node], time: Node) -> Number:
-    """A time by which `roots`, taken together, have had all their values; infinite if unknown."""
+    """Return a time by which `roots` together have had all their values, or infinity."""
     roots = list(roots)
     last_edge, period = ZERO, ZERO
     growing = {time}  # nodes that follow time itself, and not only its edges and its phase

@@ -78,7 +78,7 @@ class _Layer:
         self._wild = system.domain.unbounded(inputs_of(m for m in members if isinstance(m, Node)))
 
     def doubts(self) -> Iterator[str]:
-        """The reasons why the layer might not stay finite."""
+        """Yield the reasons why the layer might not stay finite."""
         if not self._wild and not self._events:
             return
         growth = Growth(self._system.domain, inputs_of(self._wild))
@@ -112,7 +112,7 @@ class _Layer:
         return True
 
     def _short_of_barriers(self) -> Domain:
-        """The states in which time passes: a neuron's flow matters only below its threshold."""
+        """Keep the states in which time passes: a neuron's flow matters only below threshold."""
         domain = self._system.domain
         for event in self._events:
             condition = event.condition.node
@@ -122,12 +122,12 @@ class _Layer:
         return domain
 
     def _direction(self, x: Node) -> Number:
-        """1 or -1 if `x` can go to only that infinity, and 0 if to both."""
+        """Return 1 or -1 if `x` can go to only that infinity, and 0 if it can go to both."""
         span = self._system.domain.axes[x].outer
         return ONE if span.low is not NEG_INF else -ONE if span.high is not INF else ZERO
 
     def _rises(self, action: Jump | Event) -> dict[Node, Node]:
-        """At least what the action adds to the size of each input."""
+        """Bound from above what the action adds to the size of each input."""
         graph, rises = self._graph, {}
         for x, new in action.updates.items():
             if x in self._wild:
@@ -141,7 +141,7 @@ class _Layer:
         return rises
 
     def _explosive_jump(self, growth: Growth) -> Jump | None:
-        """Each jump adds at most C W to the drift, or those that are faster add up to that."""
+        """Find a jump that may add more than C W to the drift, with the other fast ones."""
         system, graph = self._system, self._graph
         actions = dict.fromkeys(cause for x in self._wild for cause in self._depends[x])
         rises = {jump: self._rises(jump) for jump in actions if isinstance(jump, Jump)}
@@ -170,7 +170,7 @@ class _Layer:
         return None if growth.at_most(drift, 1) else adding[0]
 
     def _is_driven(self, event: Event) -> bool:
-        """The event has no effect on its own condition, which is piecewise analytic in time."""
+        """Tell whether an event's condition is piecewise analytic in time, whatever it does."""
         system = self._system
         moving = inputs_of([system.time, *system.flows])
         if not event.condition.node.inputs & moving:
@@ -194,7 +194,7 @@ class _Layer:
         )
 
     def _is_spaced(self, event: Event, growth: Growth) -> bool:
-        """Each firing needs a jump, or a climb of fixed height at a speed of at most C W."""
+        """Tell whether each firing needs a jump, or a fixed climb at a speed of at most C W."""
         system, graph, condition = self._system, self._graph, event.condition.node
         if not all(growth.at_most(rise, 0) for rise in self._rises(event).values()):
             return False
@@ -233,7 +233,7 @@ class _Layer:
 
 
 def _where(domain: Domain, level: Node, span: Interval) -> Domain:
-    """A domain that holds all the states of `domain` in which `level` is in `span`."""
+    """Return a domain that holds all the states of `domain` in which `level` is in `span`."""
     if len(level.terms) != 1 or level.terms[0][0].kind != "input":
         return domain
     x, weight = level.terms[0]
@@ -243,7 +243,7 @@ def _where(domain: Domain, level: Node, span: Interval) -> Domain:
 
 
 def _has_weights(inputs: Sequence[Node], rows: Sequence[Mapping[Node, Number]]) -> bool:
-    """Whether some positive weights make every row's weighted sum at most zero."""
+    """Tell whether some positive weights make every row's weighted sum at most zero."""
     from scipy.optimize import linprog
 
     matrix = [[numbers.to_float(row.get(x, ZERO)) for x in inputs] for row in rows]

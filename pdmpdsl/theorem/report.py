@@ -17,7 +17,7 @@ _WIDTH = 100
 
 @dataclass(frozen=True, repr=False)
 class CheckReport(Report):
-    """The findings for one model, which hold for `parameters` and for times up to `until`."""
+    """This holds a model's findings, which are valid for `parameters` and up to `until`."""
 
     model: str
     parameters: dict[str, float]
@@ -35,11 +35,11 @@ class CheckReport(Report):
 
     @property
     def proved(self) -> bool:
-        """Whether every finding is."""
+        """This is true if every assumption was proved."""
         return all(finding.verdict == "proved" for finding in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `check --json` prints it."""
+        """Return plain data, as `check --json` prints it."""
         return {
             "model": self.model,
             "parameters": dict(self.parameters),
@@ -65,7 +65,7 @@ class CheckReport(Report):
 
 @dataclass(frozen=True)
 class QuickCheck:
-    """What `compile` prints and keeps."""
+    """This words a quick check for `compile`: a line to print, and a record for the module."""
 
     report: CheckReport
 

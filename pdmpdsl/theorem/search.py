@@ -31,7 +31,7 @@ class _Cell:
 
 
 class Search:
-    """Narrows `best <= supremum <= bound` for the largest of `nodes` where `guard` holds.
+    """This narrows `best <= supremum <= bound` for the largest of `nodes` where `guard` holds.
 
     `best` is reached at `witness`, by `nodes[leader]`. Undefined points are ignored.
     """
@@ -54,13 +54,13 @@ class Search:
 
     @property
     def bound(self) -> Interval:
-        """An interval whose upper end, open or closed, no value passes."""
+        """Return an interval whose upper end, open or closed, no value passes."""
         top = self._cells[0][-1].top if self._cells else self._settled
         return intervals.hull(top, self._settled)._replace(low=NEG_INF, open_low=False)
 
     @property
     def suspect(self) -> tuple[Node, Point]:
-        """The node and the place that keep the bound up."""
+        """Return the node and the place that keep the bound up."""
         cell = self._stuck_at or (self._cells[0][-1] if self._cells else None)
         if cell is None:
             return self.leader, self.witness or {}
@@ -128,7 +128,7 @@ class Search:
         return _Cell(objective, box, cell.cuts, top, enclosure, spread)
 
     def _slopes(self, objective: Objective, enclosure: Enclosure) -> dict[Node, Interval]:
-        """The slopes along the inputs that can move alone, and meet no jump on the way."""
+        """Return the slopes along the inputs that can move alone, and meet no jump on the way."""
         enclosure.run(objective.cuttable_tape)
         rough = enclosure.rough[objective.value]
         return {
@@ -220,7 +220,7 @@ def _rising_end(span: Interval, slope: Interval) -> Interval:
 
 @dataclass(frozen=True)
 class Sign:
-    """Whether a sign is proved; if not, a witness against it or the place of the doubt."""
+    """This says whether a sign is proved, or gives a witness against it or the place of doubt."""
 
     proved: bool
     witness: Point | None = None

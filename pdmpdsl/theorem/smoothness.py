@@ -41,7 +41,7 @@ def _any_rough(system: System, terms: Mapping[str, Term]) -> Outcome | None:
 
 
 def _rough_shares(system: System) -> Outcome | None:
-    """The theorem also needs each jump's share of the rate to be continuous."""
+    """Look for a jump whose share of the rate is not continuous, which the theorem needs."""
     shares = {jump.propensity: jump for jump in reversed(system.jumps)}
     if not find_switches(system.graph, list(shares), variables(system)):
         return None
@@ -52,13 +52,13 @@ def _rough_shares(system: System) -> Outcome | None:
 
 
 def variables(system: System) -> int:
-    """The continuous variables that have room to move."""
+    """Return the continuous variables that have room to move."""
     axes = system.domain.axes.items()
     return inputs_of(x for x, axis in axes if axis.role == "var" and not axis.outer.is_point)
 
 
 def roughness(system: System, term: Term, name: str, order: int) -> Outcome | None:
-    """Why `term`, which is defined, may not be continuously differentiable (`order` 1).
+    """Say why `term`, which is defined, may not be continuously differentiable (`order` 1).
 
     For `order` 0, why it may not be continuous in the variables, with a finite slope.
     """
@@ -112,7 +112,7 @@ def _break(
 
 
 def off_thresholds(system: System, roots: Sequence[Node], moving: int) -> Node:
-    """The condition under which the formula for a slope is the slope: no comparison is a tie."""
+    """Return the condition that no comparison is a tie, under which slopes are as derived."""
     graph = system.graph
     levels = [
         node.args[0] if node.kind == "positive" else graph.fraction(node.args[0])

@@ -20,7 +20,7 @@ Kind = Literal["step", "kink", "cusp"]
 
 @dataclass(frozen=True)
 class Switch:
-    """A `positive` or a `floor` that makes a step or a kink, or the base of a root: a cusp."""
+    """This marks a step or a kink from a `positive` or a `floor`, or the cusp of a root."""
 
     kind: Kind
     node: Node
@@ -28,7 +28,7 @@ class Switch:
 
 
 def find_switches(graph: Graph, roots: Sequence[Node], inputs: int) -> list[Switch]:
-    """Those that read one of `inputs`. What lies inside a comparison matters only through it."""
+    """Find the switches that read one of `inputs`, but not those inside a comparison."""
     reached = dict.fromkeys(roots, graph.one)
     found: dict[tuple[Kind, Node], Node] = {}
 
@@ -61,7 +61,7 @@ def find_switches(graph: Graph, roots: Sequence[Node], inputs: int) -> list[Swit
 
 
 def is_idle(domain: Domain, switch: Switch) -> bool:
-    """Whether the switch stays on one side of its threshold wherever it is reached."""
+    """Tell whether the switch stays on one side of its threshold wherever it is reached."""
     graph, guard = domain.graph, switch.reached
     if switch.kind == "cusp":
         return prove_sign(domain, switch.node, guard, strict=True).proved
@@ -75,7 +75,7 @@ def is_idle(domain: Domain, switch: Switch) -> bool:
 
 
 def sides_agree(graph: Graph, root: Node, switch: Node, moving: int) -> bool:
-    """Whether algebra shows that at a plane threshold `root` is the same on each side.
+    """Tell whether algebra shows that at a plane threshold `root` is the same on each side.
 
     It must hold whatever the other switches are, so that it holds where thresholds meet.
     """
@@ -96,7 +96,7 @@ def sides_agree(graph: Graph, root: Node, switch: Node, moving: int) -> bool:
 
 
 def _solved(graph: Graph, level: Node, moving: int) -> dict[Node, Node] | None:
-    """One input in terms of the others, where `level` is zero."""
+    """Solve `level = 0` for one input in terms of the others."""
     if find_switches(graph, [level], moving):
         return None
     for x, weight in level.terms:
@@ -107,7 +107,7 @@ def _solved(graph: Graph, level: Node, moving: int) -> dict[Node, Node] | None:
 
 
 def _frozen(graph: Graph, switch: Node, surface: Mapping[Node, Node], moving: int) -> Node:
-    """The value of another switch near the surface, or a new unknown if that is not certain."""
+    """Return another switch's value near the surface, or a new unknown if it is uncertain."""
     level = switch.args[0]
     there = rewriting.substitute(graph, level, surface)
     away = switch.kind == "positive" and there.is_constant and there is not graph.zero
@@ -117,7 +117,7 @@ def _frozen(graph: Graph, switch: Node, surface: Mapping[Node, Node], moving: in
 
 
 def _forced(graph: Graph, level: Node, side: int) -> dict[Node, Node]:
-    """The comparisons of `level` with zero, given its sign."""
+    """Return the comparisons of `level` with zero, given its sign."""
     return {
         graph.positive(level): graph.constant(int(side > 0)),
         graph.positive(graph.negate(level)): graph.constant(int(side < 0)),
@@ -125,7 +125,7 @@ def _forced(graph: Graph, level: Node, side: int) -> dict[Node, Node]:
 
 
 def find_break(domain: Domain, root: Node, switch: Node, along: int, order: int) -> Point | None:
-    """A point where `root` (`order` 0) or its slope (`order` 1) certainly jumps."""
+    """Return a point where `root` (`order` 0) or its slope (`order` 1) certainly jumps."""
     graph = domain.graph
     for level, whole in _levels(domain, switch):
         hint = prove_sign(domain, graph.absolute(level), strict=True)
@@ -149,7 +149,7 @@ def find_break(domain: Domain, root: Node, switch: Node, along: int, order: int)
 
 
 def _levels(domain: Domain, switch: Node) -> Iterator[tuple[Node, Number | None]]:
-    """Expressions that are zero where the switch changes; for a `floor`, with its value there."""
+    """Return what is zero where the switch changes; for a `floor`, with its value there."""
     graph = domain.graph
     if switch.kind == "positive":
         yield switch.args[0], None

@@ -43,7 +43,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A channel. `arrows` has the rate per channel from one state to another, unless it is 0."""
+    """A channel's `arrows` has each rate per channel from one state to another that is not 0."""
 
     name: str
     states: tuple[Node, ...]
@@ -71,12 +71,12 @@ class System:
 
     @property
     def size(self) -> int:
-        """The steps that it takes to evaluate the flow and the rates once."""
+        """Return the steps that it takes to evaluate the flow and the rates once."""
         terms = [*self.flows.values(), *(jump.rate for jump in self.jumps)]
         return sum(1 + len(node.args) for node in ordered(term.node for term in terms))
 
     def reads(self, node: Node) -> int:
-        """The inputs that `node` depends on, also through the laws of its draws."""
+        """Return the inputs that `node` depends on, also through the laws of its draws."""
         draws = self.graph.inputs_in(node.inputs)
         hidden = [part for x in draws for part in self.domain.axes[x].shaped_by]
         mask = node.inputs
@@ -85,13 +85,13 @@ class System:
         return mask
 
     def enabled(self, jump: Jump) -> Node:
-        """The condition under which `jump` can happen."""
+        """Return the condition under which `jump` can happen."""
         graph = self.graph
         enough = [graph.positive(graph.scale(x, ONE, ONE - n)) for x, n in jump.needs.items()]
         return graph.multiply(graph.positive(jump.propensity), *enough)
 
     def at_start(self, node: Node) -> Node:
-        """`node` in the initial state, as a function of draws and of stationary counts."""
+        """Return `node` in the initial state, as a function of draws and of stationary counts."""
         graph = self.graph
         while known := [x for x in graph.inputs_in(node.inputs) if x in self.initial]:
             node = rewriting.substitute(graph, node, {x: self.initial[x].node for x in known})
@@ -105,7 +105,7 @@ def build_system(
     until: float | None,
     tolerance: Number,
 ) -> System:
-    """`params` are those that were set; the others follow from them exactly."""
+    """Translate a model for the prover. Parameters not in `params` follow from them exactly."""
     domain = Domain(graph)
     states = (*model.variables, *model.counts)
     inputs = {symbol: graph.input(symbol.name) for symbol in (TIME, *(s.symbol for s in states))}

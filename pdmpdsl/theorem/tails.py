@@ -29,7 +29,7 @@ def is_tail(x: Interval) -> bool:
 
 
 class Tails:
-    """The scaled forms of the nodes of one enclosure, whose plain intervals are `values`."""
+    """This keeps the scaled forms of one enclosure's nodes, whose plain intervals are `values`."""
 
     def __init__(self, values: Mapping[Node, Interval]) -> None:
         self._values = values
@@ -84,7 +84,7 @@ class Tails:
         return Scaled(reduce(intervals.add, map(intervals.scaled, factors, coefficients)), powers)
 
     def _align(self, forms: Sequence[Scaled]) -> tuple[list[Interval], Powers]:
-        """The factors of `forms` over common powers, the largest that any of them has."""
+        """Return the factors of `forms` over common powers, the largest that any of them has."""
         bases = dict.fromkeys(base for form in forms for base in form.powers)
         if len(bases) > 8:  # so many never cancel, and the cost is quadratic
             return [intervals.multiply(f.factor, self._size(f.powers)) for f in forms], {}

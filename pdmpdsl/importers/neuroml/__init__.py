@@ -38,7 +38,7 @@ def translate(root: Element) -> Translation:
 
 
 def _own_first(root: Element, elements: list[Element]) -> list[Element]:
-    """Those in the file itself, or if it has none, those that it includes."""
+    """Keep the elements of the file itself, or if it has none, those that it includes."""
     return [element for element in elements if element.span.file == root.span.file] or elements
 
 

@@ -55,7 +55,7 @@ def write_cell(cell: Element, network: Element | None, surroundings: Surrounding
 
 
 def _part(cell: Element, tag: str, surroundings: Surroundings) -> Element:
-    """A part that is written inside the cell, or referred to by an attribute."""
+    """Find a part that is written inside the cell, or referred to by an attribute."""
     if cell.get(tag) and not cell.all(tag):
         return surroundings.library.find(cell, tag)
     return cell.one(tag)
@@ -97,7 +97,7 @@ def _properties(membrane: Element, surroundings: Surroundings) -> dict[str, str]
 def _channels(
     membrane: Element, surroundings: Surroundings, namespace: Namespace
 ) -> dict[Element, Current]:
-    """A block has the name of its channel, or of its density if the channel is used again."""
+    """Name each block after its channel, or after its density if the channel is used again."""
     placed = membrane.all(*DENSITIES, *POPULATIONS)
     uses = Counter(element["ionChannel"] for element in placed)
     keys = [

@@ -74,7 +74,7 @@ def single_conductance(element: Element, key: str, surroundings: Surroundings) -
 def _read_gates(
     channel: Component, namespace: Namespace, prefix: str
 ) -> tuple[list[Gate], list[Formula], Formula]:
-    """The gates with states, the factors of those without, and the scale of the conductance."""
+    """Return the gates with states, the factors of the others, and the conductance's scale."""
     members = channel.members("gates")
     read = [read_gate(gate, namespace, prefix, len(members) == 1) for gate in members]
     if (scale := channel.exposure("conductanceScale")).formula != ONE or scale.scale != 1:

@@ -11,7 +11,7 @@ _WITHOUT_EFFECT = ("Exposure", "Text", "Link", "Path", "notes", "annotation")
 
 @dataclass(frozen=True)
 class Definition:
-    """An expression, or cases of (condition, expression), or a path into the children."""
+    """A variable is given by an expression, by cases, or by a path into the children."""
 
     value: str = ""
     cases: tuple[tuple[str, str], ...] = ()
@@ -44,7 +44,7 @@ class ComponentType:
 
 
 def extend(base: ComponentType, element: Element) -> ComponentType:
-    """The type that `element` defines. Its <Dynamics> replaces that of the base as a whole."""
+    """Make the type that `element` defines. Its <Dynamics> replaces the whole of the base's."""
     parameters, constants, derived = dict(base.parameters), dict(base.constants), dict(base.derived)
     requirements, singles = set(base.requirements), set(base.singles)
     collections = dict(base.collections)
@@ -132,7 +132,7 @@ def _only(element: Element, tag: str) -> list[Element]:
 
 
 def _floored(condition: Element) -> str:
-    """The variable of the one <OnCondition> that is supported: if it is below 0, it is set to 0."""
+    """Return the variable that an <OnCondition> keeps from going below 0; no other is supported."""
     assignment = _only(condition, "StateAssignment")[:1] or [condition]
     variable, zeros = assignment[0].get("variable"), ("0", "0.0")
     tests = [f"{variable}.lt.{zero}" for zero in zeros]

@@ -21,7 +21,7 @@ _PATH = re.compile(r"(\w+)(\[\*\])?/(\w+)")
 
 
 class Component:
-    """`outer` meets requirements. `publish` may put a name in the place of a variable's formula."""
+    """This instance gets its requirements from `outer`; `publish` may name its formulas."""
 
     def __init__(self, element: Element, surroundings: Surroundings, outer: Provider) -> None:
         self.element = element

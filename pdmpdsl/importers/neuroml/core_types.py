@@ -32,7 +32,7 @@ class _Table(dict[str, ComponentType]):
         collections: str = "",
         **derived: str,
     ) -> None:
-        """The first four lists are of `name:dimension`, `name:value`, `tag` and `name:type`."""
+        """Define a type from lists of `name:dimension`, `name:value`, `tag` and `name:type`."""
         parent = self.get(base, ComponentType())
         definitions = {variable: _definition(text) for variable, text in derived.items()}
         self[key] = ComponentType(

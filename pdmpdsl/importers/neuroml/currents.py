@@ -22,7 +22,7 @@ _GHK = f"{_THERMAL} * (1 - caConc / caConcExt * exp(v / {_THERMAL})) / exprel(v 
 
 
 class Current:
-    """`key` names the channel block. The current is inward, as in NeuroML."""
+    """This is the current of the channel block `key`. It is inward, as in NeuroML."""
 
     def __init__(
         self, element: Element, key: str, surroundings: Surroundings, namespace: Namespace

@@ -106,7 +106,7 @@ def parse(text: str, element: Element) -> Formula:
 
 
 def work_out(formula: Formula, value: Callable[[str], Scaled]) -> Scaled:
-    """`formula` with the value of each name put in."""
+    """Return `formula` with the value of each name put in."""
     if formula.op == "name":
         return value(formula.name)
     args = [work_out(arg, value) for arg in formula.args]
@@ -148,7 +148,7 @@ def total(terms: list[Scaled]) -> Scaled:
 
 
 def common_scale(values: list[Scaled]) -> Fraction:
-    """The scale at which they read best: that of a bare 1, or else of the first with a name."""
+    """Choose the scale that reads best: that of a bare 1, or else of the first with a name."""
     if Scaled(ONE) in values or not values:
         return Fraction(1)
     return min(values, key=lambda v: (not v.formula.names(), v.formula == ZERO)).scale

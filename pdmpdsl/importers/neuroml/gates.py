@@ -19,7 +19,7 @@ _SHOWN = {"rateScale": "", "alpha": "1/ms", "beta": "1/ms", "inf": "", "tau": "m
 
 
 def read_gate(gate: Component, namespace: Namespace, prefix: str, is_alone: bool) -> Gate | Formula:
-    """A gate with no state of its own comes back as the factor that it contributes."""
+    """Read a gate as a scheme, or if it has no state, as the factor that it contributes."""
     label, dynamics = namespace.names.keep(prefix + gate.element["id"]), gate.kind.dynamics
     _show(gate, label, namespace)
     instances = _instances(gate)
@@ -127,7 +127,7 @@ def _kinetic(gate: Component, label: str, namespace: Namespace, prefix: str) -> 
 def _own_dynamics(
     gate: Component, label: str, namespace: Namespace, instances: int
 ) -> Scheme | None:
-    """A gate whose type has its own <Dynamics>: no state, or dq/dt linear in one state q."""
+    """Read a gate's own <Dynamics>, which has no state or has dq/dt linear in one state q."""
     dynamics = gate.kind.dynamics
     place = dynamics.element or gate.element
     if not dynamics.states:
@@ -168,7 +168,7 @@ def _with_state(formula: Formula, value: Formula) -> Formula:
 
 
 def _root(power: Formula, degree: int) -> Formula | None:
-    """What `power` is written as the power of."""
+    """Return `x` if `power` is written as `x` to this degree."""
     if degree == 1:
         return power
     if power.op == "^" and power.args[1] == number(degree):
@@ -177,7 +177,7 @@ def _root(power: Formula, degree: int) -> Formula | None:
 
 
 def _degree(formula: Formula) -> int:
-    """The degree in the gate's state; at least 2 if it is no polynomial."""
+    """Return the degree in the gate's state; at least 2 if it is no polynomial."""
     degrees = [_degree(arg) for arg in formula.args]
     if formula.op in ("+", "neg") or (formula.op == "if" and not degrees[0]):
         return max(degrees)

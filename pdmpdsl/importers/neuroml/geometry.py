@@ -19,7 +19,7 @@ class Compartment:
         self._groups = self._groups_holding(morphology.all("segmentGroup"))
 
     def area(self, surroundings: Surroundings) -> Formula:
-        """In um^2. NeuroML's core types make it a sphere if it has no length, or else a tube."""
+        """Return the area in um^2: that of a sphere if the segment has no length, or of a tube."""
         start, end = self.segment.one("proximal"), self.segment.one("distal")
         diameter = plain_number(end, "diameter")
         if diameter <= 0:
@@ -35,7 +35,7 @@ class Compartment:
         return PI * number(diameter) * (number(diameter) if length == ZERO else length)
 
     def check_applies(self, element: Element, attribute: str = "segment") -> None:
-        """Simulators differ on what lies outside the cell: some apply it and some do not."""
+        """Refuse an element placed outside the one segment, since simulators differ on that."""
         group, segment = element.get("segmentGroup", "all"), element.get(attribute)
         if group not in self._groups:
             raise element.error(f"the segment group `{group}` does not hold the cell's one segment")

@@ -31,7 +31,7 @@ class Library:
         self._collect(root)
 
     def find(self, user: Element, attribute: str) -> Element:
-        """The component that an attribute refers to."""
+        """Return the component that an attribute refers to."""
         identifier = user[attribute]
         found = self._identified.get(identifier)
         if not found:
@@ -47,7 +47,7 @@ class Library:
         return self._type(element.get("type", element.tag), element)
 
     def is_channel(self, element: Element) -> bool:
-        """Judged without reading a type that may be of no concern."""
+        """Tell whether an element is a channel, without reading a type that may be unused."""
         key, seen = element.get("type", element.tag), set()
         while key in self._definitions and key not in seen:
             seen.add(key)

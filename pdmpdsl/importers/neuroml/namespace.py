@@ -13,7 +13,7 @@ from pdmpdsl.importers.writer import Names, Section
 
 
 class Namespace:
-    """Knows the unit of each name, and a sample value at which identities can be tried."""
+    """This declares names, and keeps each one's unit and a sample value to try identities at."""
 
     def __init__(self, names: Names, section: Section, outer: Namespace | None = None) -> None:
         self.names = names
@@ -37,7 +37,7 @@ class Namespace:
     def define(
         self, key: str, unit: str, value: Scaled, origin: Element, exact: bool = False
     ) -> Scaled:
-        """A `let` for a LEMS value; `exact` if its formula is right in the units of its names."""
+        """Declare a `let` for a LEMS value; `exact` if it is right in the units of its names."""
         formula = value.in_unit(unit)
         self.declare(
             "let", key, unit, formula if exact else self.empirical(key, unit, value, origin), origin
@@ -45,7 +45,7 @@ class Namespace:
         return self.introduce(key, unit, self.sample(formula))
 
     def empirical(self, key: str, unit: str, value: Scaled, origin: Element) -> Formula:
-        """`value` in `unit`; by way of a function on plain numbers if units are involved."""
+        """Write `value` in `unit`, by way of a function on plain numbers if units are involved."""
         formula = value.in_unit(unit)
         inputs = [used for used in formula.names() if used != PI.name]
         if not inputs or not (unit or any(self._units.get(used) for used in inputs)):

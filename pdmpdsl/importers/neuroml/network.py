@@ -39,7 +39,7 @@ def read_temperature(network: Element, surroundings: Surroundings) -> None:
 
 
 def read_inputs(network: Element, compartment: Compartment, surroundings: Surroundings) -> Formula:
-    """The sum of the injected currents."""
+    """Return the sum of the injected currents."""
     attached = [(each, each, "input") for each in network.all("explicitInput")]
     for inputs in network.all("inputList"):
         only(inputs, "input", "inputW")

@@ -17,7 +17,7 @@ class Scheme:
 
     @property
     def opening_and_closing(self) -> tuple[Formula, Formula] | None:
-        """The two rates, if it has just one closed and one open state."""
+        """Return the two rates, if the scheme has just one closed and one open state."""
         states = {weight: state for state, weight in self.weights.items()}
         if len(self.weights) != 2 or set(states) != {ZERO, ONE}:
             return None
@@ -39,7 +39,7 @@ class Gate:
 def two_state(
     label: str, opening: Formula, closing: Formula, weight: Formula, leak: Formula = ZERO
 ) -> Scheme:
-    """`weight` is the conductance of the open state, and `leak` that of the closed one."""
+    """Make a scheme whose open state conducts `weight`, and whose closed one `leak`."""
     closed, opened = f"{label}0", f"{label}1"
     return Scheme(
         {closed: leak, opened: weight}, {(closed, opened): opening, (opened, closed): closing}
@@ -47,7 +47,7 @@ def two_state(
 
 
 def copies(gate: Gate) -> Scheme:
-    """The instances of a gate as one scheme, whose state says how many are in each of theirs."""
+    """Combine a gate's instances into one scheme, which counts how many are in each state."""
     scheme = gate.scheme
     if gate.instances == 1:
         return scheme
@@ -70,7 +70,7 @@ def copies(gate: Gate) -> Scheme:
 
 
 def together(schemes: list[Scheme], in_parallel: bool = False) -> Scheme:
-    """Independent schemes as one. Their conductances multiply, or add if they are in parallel."""
+    """Combine independent schemes. Their conductances multiply, or add if in parallel."""
     weights, rates = {}, {}
     leaving = [
         {s: [(t, rate) for (f, t), rate in scheme.rates.items() if f == s] for s in scheme.weights}

@@ -38,7 +38,7 @@ class Surroundings:
         self.provided = {"v": self.parameters.introduce("V", "mV", -50.3)}
 
     def namespace(self) -> Namespace:
-        """A new section at the top level."""
+        """Start a new section at the top level."""
         return Namespace(self.names, Section(), self.parameters)
 
     def parameter(

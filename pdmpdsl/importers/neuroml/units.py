@@ -74,7 +74,7 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)
 
 @dataclass(frozen=True)
 class Scaled:
-    """The value `formula * scale` in SI."""
+    """The value in SI units is `formula * scale`."""
 
     formula: Formula
     scale: Fraction = Fraction(1)
@@ -83,7 +83,7 @@ class Scaled:
         number(self.scale)  # refuses a scale that has grown past the limit
 
     def at(self, scale: Fraction | int) -> Formula:
-        """The formula that gives the same value with another scale."""
+        """Return the formula that gives the same value with another scale."""
         factor = self.scale / scale
         if self.formula.op == "neg":
             return -Scaled(-self.formula, self.scale).at(scale)
@@ -99,7 +99,7 @@ class Scaled:
 
 
 def quantity(element: Element, attribute: str, dimension: str) -> Scaled:
-    """The number and unit in an attribute."""
+    """Return the number and unit in an attribute."""
     return parse_quantity(element[attribute], dimension, element, attribute)
 
 

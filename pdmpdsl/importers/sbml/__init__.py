@@ -18,7 +18,7 @@ from pdmpdsl.importers.writer import Section, Translation, assemble
 
 
 def translate(document: Document, continuous: Collection[str] | None) -> Translation:
-    """`continuous` holds the species that are not counts, or is None if none is a count."""
+    """Write the model as text. Species in `continuous` are not counts; with None, none is."""
     source = Source(document)
     symbols = Symbols(source)
     symbols.read()

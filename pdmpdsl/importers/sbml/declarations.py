@@ -54,7 +54,7 @@ def _events_at_start(system: System, start: Start) -> tuple[dict[str, Formula], 
 
 
 def _label(quantity: Quantity) -> str:
-    """The name that the file gives for people to read, beside the identifier itself."""
+    """Return the name that the file gives for people to read, beside the identifier itself."""
     element = quantity.element
     is_own = quantity.name.rstrip("_") == element.get("id")
     return element.get("name") if is_own and element.get("name") != element.get("id") else ""

@@ -13,7 +13,7 @@ Terms = tuple[list[Formula], list[Formula]]
 
 
 class Splitter:
-    """Works from the shape of a law. A variable is taken to keep the sign that it starts with."""
+    """This splits a law by its shape. A variable is taken to keep the sign that it starts with."""
 
     def __init__(self, system: System, values: Mapping[str, float]) -> None:
         self._system = system
@@ -22,13 +22,13 @@ class Splitter:
         self._zeros: dict[tuple[str, str], bool] = {}
 
     def split(self, law: Formula) -> tuple[Formula, Formula] | None:
-        """Two rates, neither negative, whose difference is `law`."""
+        """Return two rates, neither negative, whose difference is `law`."""
         if (terms := self._terms(self._system.expanded(law))) is None:
             return None
         return add(*map(cancelled, terms[0])), add(*map(cancelled, terms[1]))
 
     def vanishes(self, rate: Formula, species: str) -> bool:
-        """Whether `rate` is bound to be 0 when there is none of `species`."""
+        """Tell whether `rate` is bound to be 0 when there is none of `species`."""
         args = rate.args
         match rate.op:
             case "name":
@@ -83,7 +83,7 @@ class Splitter:
         return forward, backward
 
     def _is_safe(self, factor: Formula, factors: tuple[Formula, ...]) -> bool:
-        """Whether a factor leaves the sign alone, as `n - 1` does in `n * (n - 1)` for a count."""
+        """Tell whether a factor keeps the sign, as `n - 1` does in `n * (n - 1)` for a count."""
         if factor.op == "+" and len(factor.args) == 2 and factor.args[0] in factors:
             count, step = self._system.quantities.get(factor.args[0].name), factor.args[1].literal
             if count and count.is_count and step is not None and step.denominator == 1:

@@ -24,7 +24,7 @@ def write_events(system: System) -> list[Section]:
 
 
 class _EventWriter:
-    """What must happen as an event is triggered goes in an event of its own, before all effects."""
+    """This writes what happens at a trigger as an event of its own, before all effects."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -58,7 +58,7 @@ class _EventWriter:
             self._written[target].append(event)
 
     def _rivals(self, event: Event, formula: Formula) -> set[str]:
-        """The events that can change `formula` while `event` waits: only earlier ones go first."""
+        """Find the earlier events, which can change `formula` while `event` waits."""
         writers = (
             other for key in self._system.states_read(formula) for other in self._written[key]
         )

@@ -11,7 +11,7 @@ _MOST_ROUNDS = 50
 
 
 class InitialEvents:
-    """Plays the events at t = 0 on formulas, in rounds, each round in the order of the file."""
+    """This plays the events at t = 0 on formulas, in rounds, each in the order of the file."""
 
     def __init__(self, system: System, start: Start) -> None:
         self._system = system

@@ -69,7 +69,7 @@ def _directions(reaction: Reaction, system: System, splitter: Splitter) -> list[
 
 
 def _stops_in_time(direction: Reaction, system: System, splitter: Splitter) -> bool:
-    """Whether the rate is 0 once a count that the jump lowers has run out."""
+    """Tell whether the rate is 0 once a count that the jump lowers has run out."""
     return all(
         splitter.vanishes(direction.rate, species)
         for species, change in direction.changes.items()
@@ -86,7 +86,7 @@ def _jump(reaction: Reaction) -> str:
 
 
 def _mass_action(reaction: Reaction, system: System) -> str | None:
-    """A `reaction` statement, if the law is a multiple of the number of reactant combinations."""
+    """Write a `reaction`, if the law is a multiple of the number of reactant combinations."""
     left, right = _whole(reaction.reactants), _whole(reaction.products)
     if left is None or right is None or any(order > _HIGHEST_ORDER for order in left.values()):
         return None
@@ -113,7 +113,7 @@ def _whole(side: dict[str, Formula]) -> dict[str, int] | None:
 
 
 def _in_amounts(rate: Formula, system: System) -> Formula:
-    """A product, with the concentration of each count written as its amount over the volume."""
+    """Rewrite a product with each count's concentration as its amount over the volume."""
     product = ONE
     for factor in rate.parts("*"):
         quantity = system.quantities.get(factor.name) if factor.op == "name" else None

@@ -22,7 +22,7 @@ _QUALIFIERS = {"root": "degree", "log": "logbase"}
 
 
 def mathml_faults(elements: list[Element]) -> Iterator[Diagnostic]:
-    """`elements` has each parent before its children."""
+    """Yield the faults in the MathML of `elements`, which has parents before children."""
     mathml = [element for element in elements if element.namespace == _MATHML]
     for element in mathml:
         if fault := _number_fault(element) if element.tag == "cn" else _layout_fault(element):

@@ -33,7 +33,7 @@ _CHAINS = {libsbml.AST_PLUS: add, libsbml.AST_MINUS: add, libsbml.AST_TIMES: mul
 
 @dataclass(frozen=True)
 class Scope:
-    """Where an expression stands, and what a name and the rate of a name mean there."""
+    """This says where an expression stands, and what a name and the rate of a name mean there."""
 
     element: Element
     value: Callable[[str], Formula]
@@ -49,7 +49,7 @@ class Function:
 
     @property
     def is_declared(self) -> bool:
-        """A `fn` has arguments, and cannot see the time; the others are written out where used."""
+        """Tell whether this can be a `fn`, which needs arguments and cannot see the time."""
         return bool(self.arguments) and set(self.body.names()) <= {*self.arguments, PI.name}
 
     def written_out(self, args: list[Formula]) -> Formula:
@@ -78,7 +78,7 @@ class MathReader:
         return number(value)
 
     def expanded(self, formula: Formula) -> Formula:
-        """`formula` with the file's functions written out."""
+        """Return `formula` with the file's functions written out."""
         args = [self.expanded(arg) for arg in formula.args]
         if formula.op != "call" or formula.name not in self.functions:
             return formula.with_args(args)
@@ -105,7 +105,7 @@ class MathReader:
         return self._operation(node, args, scope.element)
 
     def _chain(self, node: Any, scope: Scope) -> Formula:
-        """libSBML nests a sum or a product to the left, too deeply for recursion."""
+        """Convert a sum or a product in a loop, since libSBML nests it too deeply to recurse."""
         combine, operands = _CHAINS[node.getType()], []
         while _CHAINS.get(node.getType()) is combine and node.getNumChildren() == 2:
             operand = self._convert(node.getChild(1), scope)

@@ -47,7 +47,7 @@ def _extreme(function: str, *args: Formula) -> Formula:
 
 
 def _quotient(a: Formula, b: Formula) -> Formula:
-    """Rounded towards zero."""
+    """Divide, and round towards zero."""
     return choose(compare("<", a / b, ZERO), call("ceil", a / b), call("floor", a / b))
 
 
@@ -75,7 +75,7 @@ def _of_reciprocal(function: str, x: Formula) -> Formula:
 
 
 def factorial(n: Formula, undefined: Formula) -> Formula:
-    """Stirling's series for (n + 8)!, divided down: exact to 15!, and good to 1e-12 beyond."""
+    """Divide down Stirling's series for (n + 8)!: exact to 15!, and good to 1e-12 beyond."""
     z = n + number(9)
     series = add(*(number(Fraction(c)) / z ** number(2 * k + 1) for k, c in enumerate(_STIRLING)))
     shift = multiply(*(n + number(k) for k in range(1, 9)))
@@ -87,7 +87,7 @@ def factorial(n: Formula, undefined: Formula) -> Formula:
 
 
 def _functions(build: Callable[..., Formula], pairs: str) -> dict[str, Callable[..., Formula]]:
-    """Each word of `pairs` is a function of SBML, then after any colon the language's."""
+    """Map SBML's functions to the language's, from words such as `sin` or `theirs:ours`."""
     return {
         f"FUNCTION_{word.partition(':')[0].upper()}": partial(build, word.rpartition(":")[2])
         for word in pairs.split()

@@ -14,7 +14,7 @@ from pdmpdsl.importers.sbml.system import Event, Reaction, placeholder
 
 
 def read_reactions(symbols: Symbols, continuous: Collection[str] | None) -> None:
-    """A reaction is a jump if it changes a count. `continuous` is None if no species is one."""
+    """Read the reactions, as jumps if they change counts. With `continuous` None, none does."""
     system, model = symbols.system, symbols.source.model
     for identifier in continuous or ():
         if identifier not in symbols.species:
@@ -76,7 +76,7 @@ def _local_parameters(symbols: Symbols, law: Any, reaction: str) -> dict[str, st
 
 
 def _side(symbols: Symbols, references: Any) -> dict[str, Formula]:
-    """The stoichiometry of each species that is not held by the boundary."""
+    """Return the stoichiometry of each species that is not held by the boundary."""
     side: dict[str, list[Formula]] = defaultdict(list)
     for reference in references:
         element, identifier = symbols.source.element(reference), reference.getSpecies()
@@ -167,7 +167,7 @@ def _assignments(symbols: Symbols, event: Any) -> tuple[dict[str, Formula], dict
 
 
 def check_volumes(symbols: Symbols) -> None:
-    """A concentration with a rate rule cannot follow a volume that jumps by way of a rule."""
+    """Refuse a concentration with a rate rule in a volume that jumps by way of a rule."""
     system = symbols.system
     for identifier, key in symbols.concentrations.items():
         concentration = system.quantities[key]

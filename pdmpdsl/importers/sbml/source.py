@@ -62,7 +62,7 @@ class Source:
             raise self.root.error("<model> is missing")
 
     def element(self, item: Any) -> Element:
-        """The element that a libSBML object was read from."""
+        """Return the element that a libSBML object was read from."""
         line, tag = item.getLine(), item.getElementName()
         first_on_line = self._placed.get((line, tag, ""), self.root)
         return self._placed.get((line, tag, item.getId()), first_on_line)
@@ -83,7 +83,7 @@ class Source:
 
 
 def _report(diagnostics: Iterator[Diagnostic]) -> None:
-    """Raise the first of each kind."""
+    """Raise an error with the first diagnostic of each kind, if there are any."""
     first: dict[str, Diagnostic] = {}
     for diagnostic in diagnostics:
         first.setdefault(diagnostic.message, diagnostic)
@@ -112,7 +112,7 @@ def _unsupported(root: Element, elements: list[Element]) -> Iterator[Diagnostic]
 
 
 def _packages(element: Element) -> set[str]:
-    """The packages that an element belongs to, has attributes of, or declares to be required."""
+    """List the packages that an element is in, has attributes of, or declares as required."""
     namespaces = [element.namespace] + [
         key.rpartition(" ")[0]
         for key, value in element.attributes.items()

@@ -15,7 +15,7 @@ _SMALL = 8  # parts of a formula that is repeated rather than named
 
 
 def is_whole(value: float) -> bool:
-    """Whole but for rounding, as 0.1 * 30 is."""
+    """Tell whether a number is whole but for rounding, as 0.1 * 30 is."""
     return math.isfinite(value) and math.isclose(value, round(value), rel_tol=1e-14)
 
 
@@ -43,7 +43,7 @@ class Start:
         return evaluate(self._system.expanded(formula), self.values)
 
     def brief(self, formula: Formula, subject: str, origin: Element) -> Formula:
-        """`formula` if it is short, or else the name of a new constant that holds it."""
+        """Return `formula` if it is short, or else the name of a new constant that holds it."""
         if formula.size <= _SMALL:
             return formula
         key = self._system.names.invent(f"{subject}_at_start")
@@ -59,7 +59,7 @@ class Start:
         return [key for key in self.helpers if key in used]
 
     def beyond_parameters(self) -> set[str]:
-        """The constants that cannot be parameters: those not finite, and those that use them."""
+        """Find the constants that cannot be parameters: those not finite, and their users."""
         quantities, found = self._system.quantities, set[str]()
         for key, formula in self.formulas.items():
             is_constant = key in self.helpers or quantities[key].is_constant

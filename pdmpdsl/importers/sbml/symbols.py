@@ -16,7 +16,7 @@ from pdmpdsl.importers.writer import Names, Undefined
 
 
 class Symbols:
-    """Reads everything but reactions and events into `system`."""
+    """This reads everything but reactions and events into `system`."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -63,7 +63,7 @@ class Symbols:
         return self.system.quantities[key]
 
     def formula(self, item: Any, local: Mapping[str, str] | None = None) -> Formula:
-        """The <math> of `item`. `local` names the parameters that hide the model's own."""
+        """Convert the <math> of `item`. `local` names the parameters that hide the model's own."""
         element, hidden = self.source.element(item), local or {}
         if item.getMath() is None:
             raise element.error("<math> is missing")
@@ -96,7 +96,7 @@ class Symbols:
         return self._has_value(compartment) or not is_point
 
     def changeable(self, identifier: str, user: Element) -> Any:
-        """The item that `user` changes, if SBML lets it."""
+        """Return the item that `user` changes, if SBML lets it."""
         item = self.items.get(identifier)
         if item is None or item.getElementName() == "reaction":
             hint = did_you_mean(identifier, self.items)

@@ -15,7 +15,7 @@ AS_CONTINUOUS = "import it with `pdmpdsl import FILE --continuous {}`, or `--con
 
 @dataclass
 class Quantity:
-    """A `let` if it has a rule, a `count` or `var` if anything changes it, or else a `param`."""
+    """This becomes a `let` if it has a rule, a `count` or `var` if it changes, or a `param`."""
 
     name: str
     element: Element
@@ -82,7 +82,7 @@ class System:
     events: list[Event] = field(default_factory=list)
 
     def states_read(self, *formulas: Formula) -> set[str]:
-        """The variables and counts that the formulas depend on, through any rules."""
+        """Return the variables and counts that the formulas depend on, through any rules."""
         seen: set[str] = set()
         waiting = [used for formula in formulas for used in formula.names()]
         while waiting:
@@ -93,7 +93,7 @@ class System:
         return {used for used in seen if self.quantities[used].is_state}
 
     def in_order(self, definition: Callable[[Quantity], Formula | None]) -> list[Quantity]:
-        """Each quantity after those that its definition uses."""
+        """Return each quantity after those that its definition uses."""
         graph = {
             key: [used for used in formula.names() if used in self.quantities] if formula else []
             for key, quantity in self.quantities.items()

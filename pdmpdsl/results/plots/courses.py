@@ -107,7 +107,7 @@ def _is_stepwise(outcome: Outcome, name: str) -> bool:
 
 
 def _course(outcome: Outcome, name: str, path: Paths) -> tuple[FloatArray, FloatArray]:
-    """One path at the output times, and for something that only jumps, at its kept jumps too."""
+    """Return a path at the output times, and if it only jumps, at its kept jumps too."""
     column, times = outcome.column(name), outcome.protocol.settings.times
     values, jumps = path.values[column, 0], path.jumps
     if jumps is None or name not in outcome.legend.held or len(jumps.times) > _MOST_DRAWN_JUMPS:

@@ -20,7 +20,7 @@ _MOST_BINS = 60
 
 
 def histogram(outcome: Outcome, name: str, axes: Axes) -> None:
-    """Over the paths at the last output time, or over the output times of a single path."""
+    """Draw the values of the paths at the last output time, or of a single path at all times."""
     protocol, column = outcome.protocol, outcome.column(name)
     single = protocol.paths == 1
     values = [outcome.paths_at(point).values[column] for point in range(protocol.points)]
@@ -49,7 +49,7 @@ def histogram(outcome: Outcome, name: str, axes: Axes) -> None:
 
 
 def dwell(outcome: Outcome, name: str, axes: Axes) -> None:
-    """On Sigworth and Sine's axes, where each exponential component is a peak at its mean."""
+    """Draw dwell times on Sigworth and Sine's axes, where each exponential peaks at its mean."""
     samples = [dwell_times(outcome, name, None, point) for point in range(outcome.protocol.points)]
     pooled = np.concatenate(samples)
     pooled = pooled[pooled > 0]

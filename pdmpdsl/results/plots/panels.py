@@ -38,7 +38,7 @@ def series_colours(count: int) -> list[Any]:
 
 
 def series_names(outcome: Outcome, skip: int = 0) -> tuple[str, list[str]]:
-    """A title and a label for each combination of the swept parameters after the first `skip`."""
+    """Give a title, and a label to each combination of the swept parameters after `skip`."""
     protocol = outcome.protocol
     points = range(math.prod(protocol.shape[skip:]))
     rows = [tuple(protocol.swept(point).values())[skip:] for point in points]
@@ -50,7 +50,7 @@ def series_names(outcome: Outcome, skip: int = 0) -> tuple[str, list[str]]:
 
 
 def spread_out(count: int) -> range:
-    """As many of `count` entries as there is room to label."""
+    """Choose as many of `count` entries as there is room to label."""
     return range(0, count, math.ceil(count / _MOST_KEY_ENTRIES))
 
 

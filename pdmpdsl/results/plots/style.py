@@ -41,7 +41,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 @contextmanager
 def drawing(file: str | os.PathLike[str] | None) -> Iterator[Figure]:
-    """A new figure, saved to `file` afterwards. With no file it is pyplot's, ready to show."""
+    """Yield a new figure, and save it to `file`. With no file it is pyplot's, ready to show."""
     path = None if file is None else files.writable(file, files.FIGURE_SUFFIXES)
     with mpl.rc_context(_STYLE):
         figure = Figure(layout="constrained")
@@ -57,13 +57,13 @@ def drawing(file: str | os.PathLike[str] | None) -> Iterator[Figure]:
 
 
 def label(name: str, unit: str = "") -> str:
-    """`name (unit)`, in a form that Matplotlib prints as it is."""
+    """Write `name (unit)`, in a form that Matplotlib prints as it is."""
     text = f"{name} ({typeset(unit)})" if unit else name
     return text.replace("$", r"\$")
 
 
 def typeset(unit: str) -> str:
-    """A unit as a journal prints it: µA/cm² for uA/cm^2."""
+    """Write a unit as a journal prints it: µA/cm² for uA/cm^2."""
     unit = re.sub(r"(?<!\w)u(?=(?:[AFSVMLlmsg]|mol)(?![^\W\d]))", "µ", unit)
     unit = re.sub(
         r"(?:\^|\*\*)(-?\d+)(?![\d.])", lambda power: power[1].translate(_SUPERSCRIPTS), unit

@@ -23,7 +23,7 @@ _MOST_MARKERS = 40
 def panels(
     outcome: Outcome, values: Sequence[str], events: Sequence[str], choose: bool
 ) -> list[Panel]:
-    """With `choose`, the events that fire, or else the values."""
+    """Make a panel for each name. `choose` keeps the events that fire, or else the values."""
     if not outcome.protocol.over:
         raise Error("a `sweep` plot needs the result of a sweep")
     summary, unit = Summary(outcome), outcome.legend.time_unit

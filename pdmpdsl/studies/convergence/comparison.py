@@ -29,16 +29,16 @@ class Path(NamedTuple):
 
     @property
     def scale(self) -> float:
-        """The size of the continuous variables."""
+        """Return the size of the continuous variables."""
         return float(np.abs(self.states[:, : self.variables]).max(initial=0))
 
     @property
     def usual_gap(self) -> float:
-        """The median time between jumps. Jumps cut a longer step short, which hides its order."""
+        """Return the median time between jumps. They cut a longer step short, hiding its order."""
         return float(np.median(np.diff(self.jumps.times, prepend=0, append=self.times[-1])))
 
     def before(self, time: float, like: Path) -> Path:
-        """The output times before `time`, and as many jumps and events as `like` has by then."""
+        """Keep the output times before `time`, and as many jumps and events as `like` has then."""
         shown = np.searchsorted(self.times, time)
         jumps = _head(self.jumps, int(np.searchsorted(like.jumps.times, time)))
         events = _head(self.events, int(np.searchsorted(like.events.times, time)))
@@ -47,7 +47,7 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True)
 class Errors:
-    """In the maximum norm. NaN where there is nothing to compare, or the path failed."""
+    """These errors are in the maximum norm, and NaN if the path failed or nothing compares."""
 
     state_error: float = np.nan  # just after the nth jump of each
     time_error: float = np.nan  # of the nth jump, and of the nth event
@@ -58,7 +58,7 @@ class Errors:
 
     @property
     def phase_error(self) -> float:
-        """The largest of the errors in the state."""
+        """Return the largest of the errors in the state."""
         return float(np.fmax.reduce([self.state_error, self.end_error, self.uniform_error]))
 
 
@@ -82,7 +82,7 @@ def compare(path: Path, reference: Path) -> Errors:
 
 
 def parting_time(path: Path, reference: Path) -> float:
-    """When, by the reference's clock, the two first do different things."""
+    """Find the time, on the reference's clock, at which two paths first do different things."""
     parting = reference.times[-1]
     for mine, theirs in ((path.jumps, reference.jumps), (path.events, reference.events)):
         differs = _gaps(mine.indices, theirs.indices) > 0
@@ -93,7 +93,7 @@ def parting_time(path: Path, reference: Path) -> float:
 
 
 def _between(times: FloatArray, these: FloatArray, those: FloatArray) -> np.ndarray:
-    """The times at which one path has made a jump that the other is about to make.
+    """Return the times at which one path has made a jump that the other is about to make.
 
     There the two differ by the jump's height however small the step is.
     """

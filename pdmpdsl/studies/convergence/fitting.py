@@ -39,7 +39,7 @@ class _Series(NamedTuple):
 
 
 def fit(rows: Sequence[Row], reference: Reference) -> Fit:
-    """Least squares on logarithms. `rows` go from coarse to fine."""
+    """Fit the order by least squares on logarithms. `rows` go from coarse to fine."""
     series = _measures(rows, reference)
     gap = reference.path.usual_gap
     for measure, (points, _) in series.items():

@@ -40,7 +40,7 @@ class Convergence(Report):
         self._reference = reference
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `pdmpdsl converge --json` prints it."""
+        """Return plain data, as `pdmpdsl converge --json` prints it."""
         reference = self._reference
         methods = {
             name: {**vars(report), "rows": [{"step": row.step, **vars(row)} for row in report.rows]}
@@ -62,7 +62,7 @@ class Convergence(Report):
         )
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
-        """The paper's four panels. With a `file`, save them there."""
+        """Draw the errors against the step, and the path. With a `file`, save the figure there."""
         from pdmpdsl.studies.convergence.figure import draw
 
         rows = {name: report.rows for name, report in self.methods.items()}

@@ -117,7 +117,7 @@ def _has_enough(
 
 
 def _fit_before_parting(paths: dict[float, Path], reference: Reference) -> tuple[Fit, float]:
-    """The same experiment over the first stretch of time, on which these paths do all agree."""
+    """Repeat the experiment over the first stretch of time, on which all the paths agree."""
     end = min(parting_time(path, reference.path) for path in paths.values())
     exact = reference.path.before(end, reference.path)
     rows = [
