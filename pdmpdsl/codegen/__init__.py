@@ -1,3 +1,3 @@
-"""A symbolic model as text: a Python module, equations to read, LaTeX or DOT."""
+"""Writes a symbolic model out as a Python module, as equations to read, as LaTeX or as DOT."""
 
 FORMAT_VERSION = 1  # of the generated module

@@ -1,4 +1,4 @@
-"""Data as Python source. Whatever a string holds, it stays a string."""
+"""Writes data as Python source. Whatever a string holds, it stays a string."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _WIDTH = 76
 
 
 def display(opening: str, items: Iterable[str], closing: str) -> str:
-    """Items of code between brackets: on one line if they fit, or else on a line each."""
+    """Put items of code between brackets: on one line if they fit, or else on a line each."""
     listed = list(items)
     line = ", ".join(listed) + ("," if opening == "(" and len(listed) == 1 else "")
     if len(line) <= _WIDTH and "\n" not in line:
@@ -34,7 +34,7 @@ def literal(value: object) -> str:
 
 
 def long_string(text: str) -> str:
-    """What stands for `text` between triple quotes, with its lines kept."""
+    """Escape `text` so that it can stand between triple quotes, with its line breaks kept."""
     return "".join(c if c == "\n" else _escaped(c) for c in text)
 
 

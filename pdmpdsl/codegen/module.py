@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -17,41 +16,27 @@ from pdmpdsl.codegen.literals import display, literal, long_string
 from pdmpdsl.codegen.names import Identifiers
 from pdmpdsl.codegen.printer import nearest_float
 from pdmpdsl.codegen.python import Block, wrapped
-from pdmpdsl.codegen.stages import initial_stages
+from pdmpdsl.codegen.show.text import TextPrinter
+from pdmpdsl.codegen.stages import Stage, initial_stages
 from pdmpdsl.codegen.templating import render
-from pdmpdsl.model.symbolic import TIME, Body, Channel, Event, State, SymbolicModel, Transition
+from pdmpdsl.model.symbolic import TIME, Body, Channel, Event, SymbolicModel, Transition
 
 _ARGUMENTS = "t, y, theta, p"
+_LONGEST_LABEL = 72
 
 
-@dataclass(frozen=True)
-class _Function:
+class _Function(NamedTuple):
     arguments: str
     statements: list[str]
     result: str
-    summary: str = ""
 
 
 def generate_module(model: SymbolicModel, findings: Mapping[str, Any] | None = None) -> str:
-    """The module's source. `findings` is plain data for its `FINDINGS`."""
-    writer = _Writer(model)
-    return render(
-        "module.py.jinja",
-        description=long_string(model.description.strip() or "A compiled model."),
-        version=FORMAT_VERSION,
-        source=long_string(model.source),
-        constants={name: literal(value) for name, value in _constants(model, findings).items()},
-        fields=writer.fields,
-        parameters=writer.parameters(),
-        ranges=writer.ranges(),
-        functions=writer.public_functions(),
-        tables=writer.tables(),
-        bodies=writer.bodies,
-        helpers=writer.helpers,
-    )
+    """Return the module's source. `findings` is plain data for its `FINDINGS`."""
+    return _Writer(model).module(findings)
 
 
-def _constants(model: SymbolicModel, findings: Mapping[str, Any] | None) -> dict[str, object]:
+def _constants(model: SymbolicModel) -> dict[str, object]:
     observables = [definition for definition in model.definitions if definition.recordable]
     declared: list[Any] = [*model.parameters, *model.variables, *model.counts, *observables]
     in_channels = {state for channel in model.channels for state in channel.states}
@@ -70,8 +55,16 @@ def _constants(model: SymbolicModel, findings: Mapping[str, Any] | None) -> dict
         },
         "FLOWS": {flow.variable.name: flow.span.line for flow in model.flows},
         "WAVEFORMS": {w.name: (w.since.name, w.level.name, w.slope.name) for w in model.waveforms},
-        "FINDINGS": findings,
     }
+
+
+def _rate_labels(functions: Sequence[sp.Expr]) -> list[str]:
+    """Give each rate function its name or formula, cut short and numbered if long or ambiguous."""
+    labels: dict[str, None] = {}
+    for row, text in enumerate(map(TextPrinter(functions).operand, functions)):
+        is_clear = len(text) <= _LONGEST_LABEL and text not in labels
+        labels[text if is_clear else f"{text[:_LONGEST_LABEL]}… (row {row})"] = None
+    return list(labels)
 
 
 class _Writer:
@@ -84,17 +77,50 @@ class _Writer:
         declared: list[Any] = [*model.parameters, *model.variables, *model.counts]
         self._names = Identifiers(item.symbol.name for item in [*declared, *model.definitions])
         self._function_names = Identifiers(())
-        self.fields = [self._names[parameter.symbol.name] for parameter in model.parameters]
+        self._fields = [self._names[parameter.symbol.name] for parameter in model.parameters]
         self._spellings = {p.symbol: f"p.{self._names[p.symbol.name]}" for p in model.parameters}
         self._spellings[TIME] = "t"
         self._slots = {state.symbol: f"y[{i}]" for i, state in enumerate(model.variables)}
         self._slots |= {state.symbol: f"theta[{i}]" for i, state in enumerate(model.counts)}
         self._helpers_called: list[set[str]] = []
-        self.bodies: dict[str, _Function] = {}
+        self._bodies: dict[str, _Function] = {}
+        self._rates = [literal(label) for label in _rate_labels(self._factors.functions)]
 
-    @property
-    def helpers(self) -> set[str]:
-        return set().union(*self._helpers_called)
+    def module(self, findings: Mapping[str, Any] | None) -> str:
+        model = self._model
+        flows = {flow.variable: flow.derivative for flow in model.flows}
+        functions = {
+            "f": self._stacked([flows.get(v.symbol, sp.S.Zero) for v in model.variables]),
+            "rate_functions": self._stacked(self._factors.functions),
+            "jacobian": self._jacobian(),
+            "observables": self._stacked([d.symbol for d in model.definitions if d.recordable]),
+        }
+        tables, bodies, on_arrays = {}, {}, ["rates", *filter(functions.get, functions)]
+        for name, rows in {
+            "TRANSITIONS": map(self._transition, model.transitions, self._factors.transitions),
+            "EVENTS": map(self._event, model.events),
+            "INITIAL": map(self._stage, initial_stages(model)),
+        }.items():
+            bodies[name] = self._bodies = {}  # filled as the rows are written
+            tables[name] = display("(", rows, ")")
+            on_arrays += self._bodies
+        return render(
+            "module.py.jinja",
+            description=long_string(model.description.strip() or "A compiled model."),
+            parameters=self._parameters(),
+            **functions,
+            rate_rows=display("{", (f"{rate}: {i}" for i, rate in enumerate(self._rates)), "}"),
+            tables=tables,
+            bodies=bodies,
+            ranges=self._ranges(),
+            fields=self._fields,
+            constants={name: literal(value) for name, value in _constants(model).items()},
+            source=long_string(model.source),
+            findings=literal(findings),
+            helpers=set().union(*self._helpers_called),
+            on_arrays=on_arrays,
+            version=FORMAT_VERSION,
+        )
 
     def _block(
         self,
@@ -108,24 +134,21 @@ class _Writer:
         self._helpers_called.append(block.helpers)
         return block
 
-    def parameters(self) -> _Function:
+    def _parameters(self) -> _Function:
         defaults = {parameter.symbol: parameter.default for parameter in self._model.parameters}
         values = self._values | defaults
         block = Block(list(defaults), self._names, values, {}, {}, frozenset(defaults))
         self._helpers_called.append(block.helpers)
-        result = display("Parameters(", self.fields, ")")
-        return _Function("**values", block.statements, result)
+        statements = ["values = _by_model_name(values)", *block.statements]
+        return _Function("**values", statements, display("Parameters(", self._fields, ")"))
 
-    def ranges(self) -> _Function:
+    def _ranges(self) -> _Function:
         model = self._model
         in_channels = {state for channel in model.channels for state in channel.states}
         ends = {
-            state.symbol.name: (
-                -sp.oo if state.low is None else state.low,
-                sp.oo if state.high is None else state.high,
-            )
-            for state in (*model.variables, *model.counts)
-            if state.symbol not in in_channels and (state.low, state.high) != (None, None)
+            s.symbol.name: (-sp.oo if s.low is None else s.low, sp.oo if s.high is None else s.high)
+            for s in (*model.variables, *model.counts)
+            if s.symbol not in in_channels and (s.low, s.high) != (None, None)
         }
         block = self._block([end for pair in ends.values() for end in pair])
         items = [
@@ -134,24 +157,11 @@ class _Writer:
         ]
         return _Function("p", block.statements, display("{", items, "}"))
 
-    def public_functions(self) -> dict[str, _Function | None]:
-        model = self._model
-        flows = {flow.variable: flow.derivative for flow in model.flows}
-        slopes = [flows.get(variable.symbol, sp.S.Zero) for variable in model.variables]
-        observables = [d.symbol for d in model.definitions if d.recordable]
-        shared = self._factors.functions
-        return {
-            "f": self._stacked(slopes, "The time derivative of each of VARIABLES."),
-            "rate_functions": self._stacked(shared, "The functions that TRANSITIONS share."),
-            "jacobian": self._jacobian(),
-            "observables": self._stacked(observables, "The value of each of OBSERVABLES."),
-        }
-
-    def _stacked(self, rows: Sequence[sp.Expr], summary: str) -> _Function:
+    def _stacked(self, rows: Sequence[sp.Expr]) -> _Function:
         block = self._block(rows)
         listed = display("[", (wrapped(block.value(row)) for row in rows), "]")
         result = display("_stack(", [listed, _ARGUMENTS], ")")
-        return _Function(_ARGUMENTS, block.statements, result, summary)
+        return _Function(_ARGUMENTS, block.statements, result)
 
     def _jacobian(self) -> _Function | None:
         matrix = jacobian(self._model)
@@ -159,55 +169,38 @@ class _Writer:
             return None
         block = self._block(list(matrix.entries.values()), matrix.definitions)
         items = [f"{at}: {wrapped(block.value(slope))}" for at, slope in matrix.entries.items()]
-        size = str(len(self._model.variables))
-        result = display("_matrix(", [size, display("{", items, "}"), _ARGUMENTS], ")")
-        return _Function(_ARGUMENTS, block.statements, result, "d f[row] / d y[column].")
+        arguments = [str(len(self._model.variables)), display("{", items, "}"), _ARGUMENTS]
+        return _Function(_ARGUMENTS, block.statements, display("_matrix(", arguments, ")"))
 
-    def tables(self) -> dict[str, str]:
-        model = self._model
-        start = [
-            self._channel(stage) if isinstance(stage, Channel) else self._initial_values(stage)
-            for stage in initial_stages(model)
-        ]
-        transitions = map(self._transition, model.transitions, self._factors.transitions)
-        return {
-            "TRANSITIONS": display("(", transitions, ")"),
-            "EVENTS": display("(", map(self._event, model.events), ")"),
-            "INITIAL": display("(", start, ")"),
-        }
+    def _rate(self, rate: FactoredRate) -> str:
+        """Write a rate's scale and its function's index, which a reader sees by name."""
+        return f"{literal(nearest_float(rate.scale))}, _RATE[{self._rates[rate.function]}]"
 
     def _transition(self, transition: Transition, rate: FactoredRate) -> str:
-        fields = [
-            transition.name,
-            {count.name: step for count, step in transition.change},
-            nearest_float(rate.scale),
-            rate.function,
-            tuple((count.name, order) for count, order in rate.reactants),
-            transition.span.line,
-        ]
+        change = literal({count.name: step for count, step in transition.change})
+        reactants = literal(tuple((count.name, order) for count, order in rate.reactants))
         effects = self._effects(f"jump {transition.name}", transition.body)
-        return f"Transition({', '.join([*map(literal, fields), *effects])})"
+        rest = ", ".join([self._rate(rate), reactants, f"line={transition.span.line}", *effects])
+        return display("Transition(", [f"{literal(transition.name)}, {change}", rest], ")")
 
     def _event(self, event: Event) -> str:
         when = self._scalar(f"when {event.name}", event.condition, Block.truth)
-        fields = [literal(event.name), when, str(event.span.line)]
+        fields = [literal(event.name), when, f"line={event.span.line}"]
         if event.rearm is not None:
             fields.append(f"rearm={self._scalar(f'rearm {event.name}', event.rearm, Block.truth)}")
         return f"Event({', '.join([*fields, *self._effects(f'event {event.name}', event.body)])})"
 
     def _effects(self, title: str, body: Body) -> list[str]:
-        fields = []
+        fields = [f"draws={len(body.uniforms)}"] if body.uniforms else []
         if body.assignments:
             new = {assignment.target: assignment.value for assignment in body.assignments}
             block = self._block(list(new.values()), uniforms=body.uniforms)
-            fields.append(f"body={self._assigning(title, block, new)}")
-        if body.uniforms:
-            fields.append(f"draws={len(body.uniforms)}")
-        if body.stops:
-            fields.append("stops=True")
-        return fields
+            fields.insert(0, f"body={self._assigning(title, block, new)}")
+        return [*fields, "stops=True"] if body.stops else fields
 
-    def _initial_values(self, states: list[State]) -> str:
+    def _stage(self, states: Stage) -> str:
+        if isinstance(states, Channel):
+            return self._channel(states)
         values = {state.symbol: state.initial for state in states}
         uniforms = [uniform for state in states for uniform in state.uniforms]
         block = self._block(list(values), values, uniforms)
@@ -215,17 +208,12 @@ class _Writer:
         return f"Values({body}, draws={len(uniforms)})"
 
     def _channel(self, channel: Channel) -> str:
-        rates = [(arrow, self._factors.arrows[arrow]) for arrow in channel.arrows]
-        arrows = [(a.source, a.target, nearest_float(r.scale), r.function) for a, r in rates]
-        fields = [
-            literal(channel.name),
-            literal(tuple(state.name for state in channel.states)),
-            self._scalar(f"size of {channel.name}", channel.size, Block.operand),
-            literal(channel.init),
-            literal(tuple(arrows)),
-            str(channel.span.line),
-        ]
-        return display("Channel(", fields, ")")
+        rates = self._factors.arrows
+        arrows = [f"({a.source}, {a.target}, {self._rate(rates[a])})" for a in channel.arrows]
+        size = self._scalar(f"size of {channel.name}", channel.size, Block.operand)
+        states, init = literal(tuple(s.name for s in channel.states)), literal(channel.init)
+        fields = [literal(channel.name), states, size, init, display("(", arrows, ")")]
+        return display("Channel(", [*fields, f"line={channel.span.line}"], ")")
 
     def _scalar(self, title: str, value: sp.Expr, code: Callable[[Block, sp.Expr], str]) -> str:
         block = self._block([value])
@@ -237,5 +225,5 @@ class _Writer:
 
     def _add_body(self, title: str, arguments: str, block: Block, result: str) -> str:
         name = f"_{self._function_names.fresh(title)}"
-        self.bodies[name] = _Function(arguments, block.statements, result)
+        self._bodies[name] = _Function(arguments, block.statements, result)
         return name

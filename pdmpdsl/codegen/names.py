@@ -14,7 +14,7 @@ _LONGEST_STEM = 60
 
 
 class Identifiers:
-    """Gives each name its own identifier. A name that is one already keeps it."""
+    """Gives each name its own Python identifier. A name that is a valid one stays as it is."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._given = {name: name for name in names if name == _stem(name) not in _RESERVED}
@@ -27,7 +27,7 @@ class Identifiers:
         return self._given[name]
 
     def fresh(self, name: str) -> str:
-        """An identifier like `name` that nothing else has."""
+        """Return an identifier that resembles `name` and is not yet in use."""
         identifier = stem = _stem(name)
         while identifier in self._taken:
             self._clashes[stem] += 1

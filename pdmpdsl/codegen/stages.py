@@ -11,7 +11,7 @@ Stage = list[State] | Channel
 
 
 def initial_stages(model: SymbolicModel) -> list[Stage]:
-    """Runs of initial values, and channels: in file order as far as dependencies allow."""
+    """Order the initial values and the channels as in the file, but each after what it reads."""
     needs: dict[sp.Basic, sp.Basic] = definition_values(model)
     items: dict[sp.Basic, State | Channel] = {}
     for state in (*model.variables, *model.counts):

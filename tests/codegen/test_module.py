@@ -255,3 +255,19 @@ def test_the_bytes_are_the_same_in_another_process_and_folder(tmp_path):
     environment = os.environ | {"PYTHONHASHSEED": "12345"}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "other.py").read_text(encoding="utf-8") == code_of(text)
+
+
+def test_the_module_opens_with_the_model_and_ends_with_the_helpers():
+    code = code_of(pdmpdsl.load("riedler_p2").source)
+    parts = "def parameters|def f(|def rate_functions|TRANSITIONS =|EVENTS =|INITIAL =|SOURCE ="
+    places = [code.index(f"\n{part}") for part in [*parts.split("|"), "FINDINGS =", "def _exprel"]]
+    assert places == sorted(places)
+    assert '3.0, _RATE["a_m(V)"], (("Na.m0h0", 1),)' in code
+
+
+def test_rates_that_read_alike_keep_their_own_functions():
+    long = " + ".join(f"sin({i} * x)^2" for i in range(1, 12))
+    rates = [f"{long} + x^2", f"{long} + x^4", "x + 1", "x + 1.00000000000000000001"]
+    jumps = "".join(f"jump j{i} @ {rate} {{ x += 1 }}\n" for i, rate in enumerate(rates))
+    module = compiled(f"var x = 2\n{jumps}")
+    assert [transition.function for transition in module.TRANSITIONS] == [0, 1, 2, 3]

@@ -146,8 +146,15 @@ def test_other_python_is_refused_before_it_runs(folder, code, message):
     assert not (folder / "ran").exists()
 
 
-def test_a_module_that_was_cut_short(folder):
-    (folder / "cut.py").write_text(code_of(TEXT).partition("\nTRANSITIONS =")[0], encoding="utf-8")
+@pytest.mark.parametrize("place", ["\nTRANSITIONS =", "\ndef _on_arrays", "\nf = _on_arrays"])
+def test_a_module_that_was_cut_short(folder, place):
+    (folder / "cut.py").write_text(code_of(TEXT).partition(place)[0], encoding="utf-8")
+    with pytest.raises(pdmpdsl.Error, match=r"cut\.py .*lacks FORMAT_VERSION"):
+        pdmpdsl.load("cut.py")
+
+
+def test_a_module_that_lacks_a_name(folder):
+    (folder / "cut.py").write_text(code_of(TEXT).replace("\nUNITS =", "\n_ ="), encoding="utf-8")
     with pytest.raises(pdmpdsl.Error, match=r"cut\.py is damaged"):
         pdmpdsl.load("cut.py")
 

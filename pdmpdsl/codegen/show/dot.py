@@ -44,7 +44,7 @@ def _states(channel: Channel, values: Values) -> list[str]:
 def _transition(
     index: int, transition: Transition, rate: str, drawn: set[tuple[sp.Symbol, sp.Symbol]]
 ) -> Iterator[str]:
-    """An arrow for a plain conversion; otherwise a box between what it takes and what it gives."""
+    """Draw a conversion as an arrow, and any other jump as a box between its inputs and outputs."""
     taken = dict(transition.reactants)
     given = taken | {count: taken.get(count, 0) + step for count, step in transition.change}
     given = {count: number for count, number in given.items() if number}

@@ -32,7 +32,7 @@ _LOGIC = {functions.And: r" \land ", functions.Or: r" \lor "}
 
 
 def prose(text: str) -> str:
-    """`text` for LaTeX's text mode."""
+    """Escape `text` for LaTeX's text mode."""
     # Two hyphens, as in a command's option, would become a dash.
     return "-{}-".join("".join(map(_character, part)) for part in printable(text).split("--"))
 
@@ -47,7 +47,7 @@ def _character(character: str) -> str:
 
 
 def symbol(name: str) -> str:
-    """A name for math mode: `g_Na` has a subscript, and `alpha` is a letter."""
+    """Write a name for math mode, in which `g_Na` has a subscript, and `alpha` is a letter."""
     pieces = re.split(r"(\w+)", name)
     return "".join(_word(p) if i % 2 else _between(p) for i, p in enumerate(pieces))
 

@@ -1,4 +1,4 @@
-"""What `show` says of a model, in any notation."""
+"""Collects the rates that `show` prints, so that the text and the LaTeX say the same."""
 
 from __future__ import annotations
 

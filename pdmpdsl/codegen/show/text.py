@@ -57,7 +57,7 @@ class TextPrinter(Printer):
 
 
 def written_arguments(call: sp.Expr) -> tuple[sp.Expr, ...]:
-    """The arguments but the time of a pulse and the uniform of a draw."""
+    """Return a call's arguments as typed, without a pulse's hidden time or a draw's uniform."""
     return call.args[1:] if isinstance(call, functions.Pulse | functions.Draw) else call.args
 
 
