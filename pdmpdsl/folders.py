@@ -13,13 +13,13 @@ _PACKAGE = Path(__file__).parent
 
 
 def data_folder(name: str) -> Path:
-    """Find `grammars` or `models`, which is inside a wheel's package but beside a checkout's."""
+    """The folder `grammars` or `models`: inside a wheel's package, beside a checkout's."""
     packaged = _PACKAGE / "_data" / name
     return packaged if packaged.is_dir() else _PACKAGE.parent / name
 
 
 def cache_folder() -> Path:
-    """Return the user's cache for pdmpdsl. It may not exist, and may not be writable."""
+    """The user's cache for pdmpdsl. It may not exist, and may not be writable."""
     if chosen := os.environ.get("PDMPDSL_CACHE_DIR"):
         return Path(chosen)
     import platformdirs
@@ -28,11 +28,11 @@ def cache_folder() -> Path:
 
 
 @cache
-def source_digest(*subpackages: str) -> str:
-    """Return a cache key that changes with the version and with any edit to these subpackages."""
+def source_digest(*parts: str) -> str:
+    """Return a key that changes with the version and with any edit to these files or folders."""
     digest = hashlib.sha256(__version__.encode())
-    for subpackage in subpackages:
-        for file in sorted((_PACKAGE / subpackage).rglob("*")):
+    for part in parts:
+        for file in (_PACKAGE / part, *sorted((_PACKAGE / part).rglob("*"))):
             if file.suffix in (".py", ".jinja"):
                 digest.update(file.read_bytes())
     return digest.hexdigest()[:16]

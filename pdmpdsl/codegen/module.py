@@ -15,7 +15,7 @@ from pdmpdsl.codegen import FORMAT_VERSION
 from pdmpdsl.codegen.literals import display, literal, long_string
 from pdmpdsl.codegen.names import Identifiers
 from pdmpdsl.codegen.printer import nearest_float
-from pdmpdsl.codegen.python import Block, wrapped
+from pdmpdsl.codegen.python import Block, helper_texts, wrapped
 from pdmpdsl.codegen.show.text import TextPrinter
 from pdmpdsl.codegen.stages import Stage, initial_stages
 from pdmpdsl.codegen.templating import render
@@ -117,7 +117,7 @@ class _Writer:
             constants={name: literal(value) for name, value in _constants(model).items()},
             source=long_string(model.source),
             findings=literal(findings),
-            helpers=set().union(*self._helpers_called),
+            helpers=helper_texts(set().union(*self._helpers_called)),
             on_arrays=on_arrays,
             version=FORMAT_VERSION,
         )

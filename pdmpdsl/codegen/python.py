@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 
@@ -12,17 +13,23 @@ from pdmpdsl.analysis.dependencies import Values, operands, subexpressions
 from pdmpdsl.codegen.literals import literal
 from pdmpdsl.codegen.names import Identifiers
 from pdmpdsl.codegen.printer import Binding, Printer, Text, function_name, nearest_float
+from pdmpdsl.ir import helpers
+from pdmpdsl.ir.functions import FUNCTIONS
 from pdmpdsl.model import functions
 
 _WIDTH = 92
-_HELPERS = (functions.Exprel, functions.ExprelSlope, functions.Pulse)
 _LOGIC = (functions.And, functions.Or, functions.Not)
 _CONSTANTS = {sp.pi: "np.pi", sp.E: "np.e", sp.oo: "np.inf", sp.zoo: "np.inf", -sp.oo: "(-np.inf)"}
-_NUMPY_NAMES = {
-    "min": "minimum",
-    "max": "maximum",
-    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-}
+
+
+def helper_texts(called: set[str]) -> list[str]:
+    """Give the source of these functions of `ir.helpers`, and of those that they call."""
+    texts = []
+    for name, function in vars(helpers).items():  # each stands above those that it calls
+        if name in called:
+            texts.append(inspect.getsource(function).rstrip())
+            called = called | set(function.__code__.co_names) - {"np"}
+    return texts
 
 
 def wrapped(text: Text) -> str:
@@ -136,11 +143,8 @@ class Block(Printer):
             arguments[0] = self.truth(node.args[0])
         if isinstance(node, sp.cot):  # SymPy's own spelling of a shifted tangent
             return Text(f"1.0 / np.tan({arguments[0]})", Binding.PRODUCT)
-        if isinstance(node, (functions.Draw, *_HELPERS)):
-            callee = f"_draw_{name}" if isinstance(node, functions.Draw) else f"_{name}"
-            self.helpers.add(callee)
-        else:
-            callee = f"np.{_NUMPY_NAMES.get(name, name)}"
+        callee = "np.where" if isinstance(node, functions.Where) else FUNCTIONS[name].numpy
+        self.helpers.add(callee)
         return Text(f"{callee}({', '.join(arguments)})")
 
     def abbreviate(self, text: Text) -> Text:

@@ -19,20 +19,22 @@ from pdmpdsl.folders import cache_folder, source_digest
 from pdmpdsl.io.writing import replacing
 from pdmpdsl.lowering.machine import Library, host
 
+_SOURCES = ["engine/kernel", "engine/state", "engine/build.py", "engine/ziggurat.py"]
+_SOURCES += ("lowering/codes.py", "lowering/operations.py", "lowering/machine.py")
 _LOCK = threading.Lock()
 _CHECKSUM_BYTES = 32
 
 
 def kernel_address(name: str) -> int:
-    """Of a function in `kernel.entries`."""
+    """Find a function in `kernel.entries`."""
     with _LOCK:
         return _library().address(PREFIX + name)
 
 
 def _cache_files() -> Iterator[Path]:
-    """The build is slow, so where the cache cannot be written a temporary folder stands in."""
+    """Yield the places to keep the kernel in: the cache, and then a private temporary folder."""
     machine = hashlib.sha256(f"{host()} {llvmlite.__version__}".encode()).hexdigest()[:16]
-    name = f"{source_digest('engine')}-{machine}.bin"
+    name = f"{source_digest(*_SOURCES)}-{machine}.bin"
     yield cache_folder() / "engine" / name
     if not hasattr(os, "getuid"):
         return
@@ -74,7 +76,7 @@ def _read(file: Path) -> bytes | None:
 
 
 def _build() -> bytes:
-    """In a process of its own, so that our Numba settings and the user's stay apart."""
+    """Compile in a process of its own, so that our Numba settings and the user's stay apart."""
     import subprocess
 
     if sys.stderr is not None and sys.stderr.isatty():

@@ -9,12 +9,12 @@ import numpy as np
 
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine.records import Log
-from pdmpdsl.engine.state import Table
-from pdmpdsl.engine.structs import array, floats, ints
+from pdmpdsl.engine.state.output import Table
+from pdmpdsl.engine.state.structs import array, floats, ints
 
 
 def growing_table(width: int, paths: int, most_bytes: int) -> Table:
-    """With the callback that answers the kernel's calls for more room."""
+    """Make a table, with the callback that answers the kernel's calls for more room."""
     owner = Table(width=width, cells=floats(0), offsets=ints(paths + 1))
     table = weakref.proxy(owner)  # a cycle would keep the cells until the next collection
 
@@ -33,7 +33,7 @@ def growing_table(width: int, paths: int, most_bytes: int) -> Table:
 
 
 def joined_log(tables: list[Table], paths: list[int]) -> Log:
-    """The rows of so many paths of each table, one table after the other."""
+    """Return the rows of so many paths of each table, one table after the other."""
     offsets, rows = [np.zeros(1, dtype=np.int64)], []
     for table, count in zip(tables, paths, strict=True):
         ends = array(table.offsets)[: count + 1]

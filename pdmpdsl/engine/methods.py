@@ -27,7 +27,7 @@ class Plan:
     knots: tuple[FloatArray, IntArray, FloatArray]  # times, slots and values of the waveforms
 
     def outcome(self, adapted: int) -> tuple[str, str]:
-        """The method and the reason, once some paths have run."""
+        """Return the method and the reason, once some paths have run."""
         method, reason = self.method, self.reason
         if adapted & codes.LEFT_THINNING:
             method, reason = "dopri5", "the bounds on the rates were too loose for thinning"
@@ -41,7 +41,7 @@ class Plan:
 def _automatic(program: Program, settings: Settings) -> tuple[str, str]:
     if settings.uniforms is not None:
         return "dopri5", "given uniforms define a path only for a hitting-time method"
-    if not program.module.TRANSITIONS:
+    if not program.model.transitions:
         if program.linear is None:
             return "dopri5", "the model has no jumps"
         return "thinning", "the model has no jumps, and its flow has a closed form"
@@ -53,16 +53,16 @@ def _automatic(program: Program, settings: Settings) -> tuple[str, str]:
 
 
 def _knots(program: Program, settings: Settings) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Each piece of a waveform starts at a knot; the first and the last are level."""
+    """List the knots of the waveforms. One starts each piece; the first and last are level."""
     times, slots, values = [np.zeros(0)], [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
-    for name, parameters in program.module.WAVEFORMS.items():
+    for name, parameters in program.model.waveforms.items():
         at, levels = settings.waveforms[name]
         spans = np.diff(at)
         slopes = np.divide(np.diff(levels), spans, out=np.zeros(len(spans)), where=spans > 0)
         columns = np.r_[0, at], np.r_[levels[0], levels], np.r_[0, slopes, 0]
         for parameter, column in zip(parameters, columns, strict=True):
             times.append(np.r_[-np.inf, at])
-            slots.append(np.full(len(column), program.traced.slot(parameter)))
+            slots.append(np.full(len(column), program.model.slot(parameter)))
             values.append(column)
     order = np.argsort(np.concatenate(times), kind="stable")
     return np.concatenate(times)[order], np.concatenate(slots)[order], np.concatenate(values)[order]

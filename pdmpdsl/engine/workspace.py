@@ -1,287 +1,138 @@
-"""Filling in the records that the kernel works on, for one thread at a time."""
+"""Allocating what one thread needs beside the tables. The kernel checks no bounds."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.engine import state
 from pdmpdsl.engine.methods import Plan
-from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
-from pdmpdsl.engine.structs import floats, ints, private
+from pdmpdsl.engine.records import Settings
+from pdmpdsl.engine.state import Sim, caches, path, scratch
+from pdmpdsl.engine.state.structs import array, floats, ints, private
 from pdmpdsl.engine.tableaus import TABLEAUS
-from pdmpdsl.engine.ziggurat import layer_widths
+from pdmpdsl.engine.tabulating import tabulate
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import DEGREE, FAN, LANES
 from pdmpdsl.lowering.program import Program
 from pdmpdsl.lowering.switches import Switch
-from pdmpdsl.lowering.transitions import lists
 
 _REMEMBERED_EDGES = 4096
 _MOST_CELLS = 1024
 _CELL_WORDS = 2**21
-_STAGE_KINDS = {
-    "stationary": codes.DRAW_STATIONARY,
-    "mean": codes.ROUND_MEAN,
-    "given": codes.CHECK_TOTAL,
-}
+_MOST_STAGES = max(len(tableau.nodes) for tableau in TABLEAUS.values())
 
 
 def _padded(size: int) -> int:
-    """With room for a whole vector at the end."""
+    """Leave room for a whole vector at the end."""
     return (size // LANES + 2) * LANES
 
 
-def _butcher(name: str) -> state.Butcher:
-    tableau = TABLEAUS[name]
-    return state.Butcher(
-        stages=len(tableau.nodes),
-        is_explicit=tableau.is_explicit,
-        nodes=tableau.nodes,
-        matrix=tableau.matrix,
-        dense=np.vstack([tableau.dense, tableau.error]),
-    )
+class Workspace:
+    def __init__(
+        self, program: Program, settings: Settings, plan: Plan, memory: FloatArray
+    ) -> None:
+        self._program, self._plan, self._memory = program, plan, memory
+        self._tables = tabulate(program, settings, plan, memory)
+        self._size, self._bundles = len(program.flow), program.transitions.bundle_count
+        self._stride = _padded(self._size + len(program.varies))
+        self._functions = _padded(len(program.rate_functions))
 
-
-@dataclass(frozen=True)
-class Workspaces:
-    """What the batches of one simulation share."""
-
-    program: Program
-    settings: Settings
-    plan: Plan
-    memory: FloatArray
-
-    def sim(self) -> state.Sim:
-        program, settings, memory = self.program, self.settings, self.memory
-        lowest, highest = program.ranges(memory)
-        given = settings.uniforms
-        return state.Sim(
-            memory=private(memory),
-            first_count=1 + len(program.module.VARIABLES),
-            lowest=lowest,
-            highest=highest,
-            until=settings.until,
-            grain=1e-30 * min(settings.until, 1),
-            thins=self.plan.thins,
-            may_stop_thinning=self.plan.may_stop_thinning,
-            held=floats(len(program.switches.stateful)),
-            stream=state.Stream(
-                seed=np.uint64(settings.seed).view(np.int64),
-                layers=layer_widths(),
-                given_count=-1 if given is None else len(given),
-                given=floats(0) if given is None else given,
-            ),
-            stimuli=self._stimuli(),
-            switches=self._switches(program.switches.stateful, "stateful", "stateful"),
-            flow=self._flow(),
-            jumps=self._jumps(),
-            box=self._box(),
-            window=state.Window(),
-            actions=self._actions(),
-            events=self._events(),
-            start=self._start(),
+    def sim(self) -> Sim:
+        return Sim(
+            path=self._path(), tables=self._tables, caches=self._caches(), scratch=self._scratch()
         )
 
-    def _switches(self, switches: list[Switch], code: str, tape: str) -> state.Switches:
-        return state.Switches(
+    def _path(self) -> path.Path:
+        size, stride, bundles, tables = self._size, self._stride, self._bundles, self._tables
+        return path.Path(
+            memory=private(self._memory),
+            segment=path.Segment(
+                size=size,
+                stride=stride,
+                initial=floats(stride),
+                coefficients=floats((DEGREE + 1) * stride),
+                slopes=floats(_MOST_STAGES * stride),
+            ),
+            control=path.StepControl(
+                peaks=floats(size), floors=private(np.full(size, codes.USUAL_FLOOR))
+            ),
+            rates=path.Rates.zeros(
+                self._functions,
+                weights=floats(bundles + 1),
+                factors=floats(_padded(tables.transitions.count)),
+            ),
+            box=path.Box.zeros(
+                max(1 + size, self._functions, bundles + 1),
+                upper_ends=floats(bundles * LANES),
+                sure_ends=floats(bundles * LANES),
+                tree=floats(array(tables.bounding.level_starts)[-1]),
+            ),
+            firings=path.Firings.zeros(tables.events.count),
+        )
+
+    def _caches(self) -> caches.Caches:
+        start = self._tables.start
+        width, count = _padded((2 * LANES + 1) * self._bundles + 2 * len(self._program.varies)), 0
+        if self._program.rates_follow_one_variable and self._plan.thins:
+            count = min(_MOST_CELLS, 1 << (_CELL_WORDS // width).bit_length())
+        return caches.Caches(
+            edges=caches.Edges.zeros(_REMEMBERED_EDGES, capacity=_REMEMBERED_EDGES),
+            cells=caches.Cells(
+                count=count, width=width, bounds=floats(count * width), labels=floats(3 * count)
+            ),
+            laws=caches.Laws.zeros(
+                len(array(start.states)),
+                rates=floats(len(array(start.scales))),
+                sizes=floats(start.count),
+            ),
+        )
+
+    def _scratch(self) -> scratch.Scratch:
+        program, tables, stride = self._program, self._tables, self._stride
+        unknowns = len(TABLEAUS["radau5"].nodes) * self._size * self._plan.may_be_implicit
+        stages = array(tables.start.stages).reshape(-1, codes.STAGE_WIDTH)
+        states, bands = stages[:, codes.STATE_COUNT], stages[:, codes.BAND]
+        signs = [Switch(codes.NOT_NEGATIVE, -1, slot) for slot in program.sign_slots]
+        return scratch.Scratch(
+            components=floats(2 * stride),
+            origin=floats(stride),
+            lanes=floats(LANES * (1 + stride)),
+            rate_values=floats(self._functions),
+            rate_sums=floats(_padded(tables.transitions.count)),
+            tree_sums=floats(self._bundles + FAN),
+            new_values=floats(1 + len(program.model.state)),
+            conditions=floats(2 * tables.events.count),
+            held=floats(len(program.switches.stateful)),
+            band=floats((states * np.minimum(states, 2 * bands + 1)).max(initial=0)),
+            to_root=floats(states.max(initial=0)),
+            drive_samples=floats(_MOST_STAGES * len(program.drives)),
+            newton=scratch.Newton.zeros(
+                unknowns + stride,
+                entries=floats(tables.equations.entry_count),
+                matrix=floats(unknowns**2),
+            ),
+            timed=self._switches(program.switches.timed, "timed", "timed"),
+            stateful=self._switches(program.switches.stateful, "stateful", "stateful"),
+            signs=self._switches(signs, "rates", "bounds"),
+            drives=self._tape("drives"),
+            integrands=self._tape("rates"),
+            bounded=self._tape("bounds"),
+        )
+
+    def _switches(self, switches: Sequence[Switch], code: str, tape: str) -> scratch.Switches:
+        return scratch.Switches(
             count=len(switches),
             kinds=[switch.kind for switch in switches],
             slots=[switch.slot for switch in switches],
-            code=self.program.native[code],
-            arguments=floats(max(len(switches), len(self.program.rate_functions))),
-            tape=self.program.tapes[tape].tape(self.memory),
+            code=self._program.native[code],
+            arguments=floats(max(len(switches), self._functions)),
+            tape=self._tape(tape),
             passing=ints(len(switches)),
         )
 
-    def _stimuli(self) -> state.Stimuli:
-        times, slots, values = self.plan.knots
-        return state.Stimuli(
-            switches=self._switches(self.program.switches.timed, "timed", "timed"),
-            capacity=_REMEMBERED_EDGES,
-            edges=floats(_REMEMBERED_EDGES),
-            knot_count=len(times),
-            knot_times=times,
-            knot_slots=slots,
-            knot_values=values,
-        )
-
-    def _flow(self) -> state.Flow:
-        program, settings = self.program, self.settings
-        size = len(program.flow)
-        stride = _padded(size + len(program.varies))
-        most_stages = max(len(tableau.nodes) for tableau in TABLEAUS.values())
-        return state.Flow(
-            size=size,
-            stride=stride,
-            initial=floats(stride),
-            origin=floats(stride),
-            coefficients=floats((DEGREE + 1) * stride),
-            slopes=floats(most_stages * stride),
-            scratch=floats(2 * stride),
-            code=program.native["flow"],
-            lanes_code=program.rates_in_lanes() if self.plan.method == "dopri5" else 0,
-            lanes=floats(LANES * (1 + stride)),
-            linear_code=program.native["linear"],
-            first_stepper=self.plan.stepper,
-            explicit=_butcher("dopri5"),
-            implicit=_butcher("radau5"),
-            fixed=_butcher(settings.method if settings.method in FIXED_STEP_ORDERS else "euler"),
-            newton=self._newton(size if self.plan.may_be_implicit else 0, stride),
-            largest_step=settings.step or np.inf,
-            rtol=settings.rtol,
-            atol=-1 if settings.atol is None else settings.atol,
-            peaks=floats(size),
-            assumed_sizes=program.assumed_sizes(self.memory),
-            floors=private(np.full(size, codes.USUAL_FLOOR)),
-            has_lineages=any(program.lineages),
-            lineages=lists(program.lineages),
-            may_switch=self.plan.may_switch,
-            drives=program.tapes["drives"].tape(self.memory),
-            own_drives=len(program.flow_drives),
-            drive_code=program.native["drives"],
-            drive_samples=floats(most_stages * len(program.drives)),
-        )
-
-    def _newton(self, size: int, stride: int) -> state.Newton:
-        rows, columns = np.reshape(list(self.program.traced.jacobian), (-1, 2)).T
-        code, unknowns = self.program.native["jacobian"], len(TABLEAUS["radau5"].nodes) * size
-        if self.program.module.jacobian is None:
-            code, (columns, rows) = 0, np.divmod(np.arange(size * size), max(size, 1))
-        return state.Newton(
-            code=code,
-            entry_count=len(rows),
-            rows=rows,
-            columns=columns,
-            entries=floats(len(rows)),
-            matrix=floats(unknowns**2),
-            pivots=ints(unknowns),
-            row_ends=ints(unknowns),
-            row_weights=floats(unknowns),
-            residual=floats(unknowns + stride),
-        )
-
-    def _jumps(self) -> state.Jumps:
-        program = self.program
-        room = _padded(len(program.rate_functions))
-        signs = [Switch(codes.NOT_NEGATIVE, -1, slot) for slot in program.sign_slots]
-        return state.Jumps(
-            **program.transitions.fields,
-            weights=floats(program.transitions.group_count + 1),
-            code=program.native["rates"],
-            single_code=program.native["rate"] if program.has_single_rates else 0,
-            values=floats(room),
-            **{name: floats(room) for name in ("loads", "heaviest", "lightest")},
-            shares=floats(_padded(len(program.module.TRANSITIONS))),
-            tape=program.tapes["rates"].tape(self.memory),
-            may_peak=program.may_peak,
-            sums=floats(_padded(len(program.module.TRANSITIONS))),
-            signs=self._switches(signs, "rates", "bounds"),
-            limit=min(self.settings.max_jumps, 2**62),
-        )
-
-    def _box(self) -> state.Box:
-        program = self.program
-        groups, functions = program.transitions.group_count, len(program.varies)
-        level_starts, count = [0], groups
-        while True:
-            level_starts.append(level_starts[-1] + (count // FAN + 1) * FAN)
-            if count <= FAN:
-                break
-            count = -(-count // FAN)
-        cell_width, cell_count = _padded((2 * LANES + 1) * groups + 2 * functions), 0
-        # Rough costs in nanoseconds: of a new box, and of a candidate that it cannot decide.
-        cost = 100 + 6 * program.tapes["bounds"].length + 3 * len(program.module.TRANSITIONS)
-        if program.rates_follow_one_variable and self.plan.thins:
-            cell_count = min(_MOST_CELLS, 1 << (_CELL_WORDS // cell_width).bit_length())
-            cost = 100 + 4 * groups
-        return state.Box(
-            dimension_count=len(program.dimensions),
-            dimensions=program.dimensions,
-            **{name: floats(1 + len(program.flow)) for name in ("radii", "low", "high")},
-            miss_budget=cost // 50,
-            tape=program.tapes["bounds"].tape(self.memory),
-            varies=program.varies,
-            least=floats(functions),
-            most=floats(functions),
-            bounds=floats(groups + 1),
-            ladders=floats(groups * LANES),
-            certain=floats(groups * LANES),
-            cell_count=cell_count,
-            cell_width=cell_width,
-            cells=floats(cell_count * cell_width),
-            labels=floats(3 * cell_count),
-            levels=len(level_starts) - 1,
-            tree=floats(level_starts[-1]),
-            level_starts=level_starts,
-            later=private(np.triu(np.ones((FAN, FAN)), 1)),
-            sums=floats(groups + FAN),
-        )
-
-    def _actions(self) -> state.Actions:
-        traced = self.program.traced
-        return state.Actions(
-            code=self.program.native["actions"],
-            targets=lists(action.slots for action in traced.actions),
-            draws=[action.draws for action in traced.actions],
-            stops=[action.stops for action in traced.actions],
-            first_uniform=traced.first_uniform,
-            values=floats(1 + len(traced.state_names)),
-        )
-
-    def _events(self) -> state.Events:
-        count = len(self.program.module.EVENTS)
-        span = self.settings.until
-        if any(action.stops for action in self.program.traced.actions):
-            span = min(span, 1)  # the end time may only stand for "until it stops"
-        return state.Events(
-            count=count,
-            least_progress=1e-10 * span,
-            code=self.program.native["conditions"],
-            conditions=floats(2 * count),
-            actions=self.program.traced.event_actions,
-            **{name: ints(count) for name in ("was_true", "armed", "due", "crowded", "triggers")},
-            **{
-                name: floats(count) for name in ("fired", "last_times", "last_gaps", "longest_gaps")
-            },
-            **{name: floats(count) for name in ("shrinkage", "overshoots", "crowded_since")},
-        )
-
-    def _start(self) -> state.Start:
-        module, traced = self.program.module, self.program.traced
-        stages: list[tuple[int, ...]] = []
-        states: list[int] = []
-        arrows: list[Any] = []
-        room = 0
-        for stage, action in zip(module.INITIAL, traced.start_actions, strict=True):
-            if not hasattr(stage, "states"):
-                stages.append((codes.ASSIGN, action, 0, 0, 0, 0, 0))
-                continue
-            count, end = len(stage.states), len(arrows) + len(stage.arrows)
-            band = max((abs(source - target) for source, target, *_ in stage.arrows), default=0)
-            stages.append(
-                (_STAGE_KINDS[stage.init], action, len(states), count, len(arrows), end, band)
-            )
-            states += map(traced.slot, stage.states)
-            arrows += stage.arrows
-            room = max(room, count * min(count, 2 * band + 1))
-        sources, targets, scales, functions = np.reshape(arrows, (-1, 4)).T
-        return state.Start(
-            count=len(stages),
-            stages=stages,
-            memory=self.memory,
-            slot_count=self.program.graph.slot_count,
-            is_mean_field=module.MEAN_FIELD,
-            states=states,
-            sources=sources,
-            targets=targets,
-            scales=scales,
-            functions=functions,
-            rates=floats(len(arrows)),
-            **{name: floats(len(states)) for name in ("law", "counts", "to_root")},
-            sizes=floats(len(stages)),
-            band=floats(room),
-        )
+    def _tape(self, name: str) -> scratch.Tape:
+        plan, code = self._program.tapes[name], self._program.native["curves"]
+        low, high = (private(plan.registers(self._memory)) for _ in range(2))
+        return scratch.Tape.copied_from(plan, curve_code=code, low=low, high=high, is_partial=0)

@@ -15,7 +15,7 @@ _TAIL_START = 7.69711747013104972  # for which layers of equal area end exactly 
 
 @cache
 def layer_widths() -> FloatArray:
-    """From the base, which includes the tail's area, to zero at the top."""
+    """Return the layers' widths, from the base, which includes the tail's area, to the top."""
     area = (_TAIL_START + 1) * math.exp(-_TAIL_START)
     widths = [_TAIL_START + 1, _TAIL_START]
     while len(widths) < LAYERS:

@@ -9,7 +9,6 @@ import numpy as np
 
 from pdmpdsl.execution.chunks import Chunk, block_paths, combined, path_bytes
 from pdmpdsl.execution.experiment import Experiment
-from pdmpdsl.loading.modules import public_parameters
 from pdmpdsl.results import memory
 from pdmpdsl.results.paths import Paths, join
 from pdmpdsl.results.records import Outcome, Point, Protocol
@@ -27,12 +26,11 @@ class Collector:
         self._legend = experiment.legend
         self._free = _spare_memory(protocol, workers)
         self._log_bytes = 0
-        module = experiment.module()
-        public = public_parameters(module)
+        public = experiment.typed.settable
         self._points = []
         for point in range(protocol.points):
-            values = experiment.parameters(point, module)
-            onset = experiment.onset(module, values)
+            values = experiment.parameters(point)
+            onset = experiment.onset(values)
             self._points.append(Point({name: values[name] for name in public}, onset, "", ""))
         self.total_rows = protocol.points * protocol.paths
         kept_rows = 0 if protocol.moments_only else self.total_rows

@@ -64,12 +64,11 @@ class Runner:
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
-        self._module = experiment.module()
         self._lock = threading.Lock()
         self._prepared: dict[int, tuple[Simulator, float]] = {}
 
     def prepare(self, point: int) -> tuple[Simulator, float]:
-        """The simulator of a point, and its onset. The first call may compile machine code."""
+        """Give the simulator of a point, and its onset. The first call may compile code."""
         from pdmpdsl.engine.simulator import Simulator
 
         experiment = self._experiment
@@ -77,11 +76,11 @@ class Runner:
             if point not in self._prepared:
                 if len(self._prepared) >= _KEPT_POINTS:
                     del self._prepared[min(self._prepared)]
-                parameters = experiment.parameters(point, self._module)
+                parameters = experiment.parameters(point)
                 settings = experiment.protocol.settings
                 self._prepared[point] = (
-                    Simulator(self._module, parameters, settings, experiment.file),
-                    experiment.onset(self._module, parameters),
+                    Simulator(experiment.typed, parameters, settings),
+                    experiment.onset(parameters),
                 )
             return self._prepared[point]
 

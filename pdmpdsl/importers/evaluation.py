@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pdmpdsl.importers.formulas import COMPARISONS, Formula
+from pdmpdsl.ir.evaluation import in_numpy
+from pdmpdsl.ir.functions import PRIMITIVES
 
-_SAME_IN_NUMPY = "exp log log10 sqrt abs floor ceil round sin cos tan sinh cosh tanh"
 _OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: in_numpy(name) for name in PRIMITIVES},
     **COMPARISONS,
     "+": lambda *terms: sum(terms),
     "neg": np.negative,
@@ -21,11 +23,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": lambda *conditions: any(conditions),
     "not": np.logical_not,
     "if": np.where,
-    "min": np.minimum,
-    "max": np.maximum,
-    "exprel": lambda x: np.expm1(x) / x if x else 1,
-    **{function: getattr(np, function) for function in _SAME_IN_NUMPY.split()},
-    **{f"a{f}": getattr(np, f"arc{f}") for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "ceil": np.ceil,
+    "round": np.round,
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 
 Node = int
 """A node's operands always have smaller numbers than it has."""
@@ -30,8 +31,22 @@ class Graph:
         self.slots: dict[Node, int] = {}  # of the nodes that are read from memory
         self.slot_count = 0
         self._known: dict[object, Node] = {}
+        self._is_frozen = False
+
+    def frozen(self) -> Graph:
+        """Refuse new nodes from now on, so that the graph can be shared."""
+        self._is_frozen = True
+        return self
+
+    def copy(self) -> Graph:
+        """Give a graph with the same nodes, to which more can be added."""
+        other = Graph()
+        vars(other).update({name: copy(x) for name, x in vars(self).items()}, _is_frozen=False)
+        return other
 
     def _add(self, operation: str, operands: tuple[Node, ...], reads: int) -> Node:
+        if self._is_frozen:
+            raise RuntimeError("a model's graph is shared; add to a copy of it")
         self.operations.append(operation)
         self.operands.append(operands)
         self.reads.append(reads)
@@ -80,7 +95,7 @@ class Graph:
         return reads
 
     def cone(self, roots: Iterable[Node], *, within_constants: bool = True) -> list[Node]:
-        """The roots and all that they use, in an order in which they can be computed."""
+        """List the roots and all that they use, in an order in which they can be computed."""
         seen, pending = set(), list(roots)
         while pending:
             node = pending.pop()
@@ -93,7 +108,7 @@ class Graph:
     def rewritten(
         self, roots: Sequence[Node], rewrite: Callable[[str, list[Node]], Node]
     ) -> list[Node]:
-        """The roots, with each operation that is not constant replaced, from the leaves up."""
+        """Give the roots with each operation that is not constant replaced, from the leaves up."""
         new: dict[Node, Node] = {}
         for node in self.cone(roots, within_constants=False):
             if self.reads[node] and self.operands[node]:

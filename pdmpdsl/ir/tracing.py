@@ -1,36 +1,46 @@
-"""Running a generated module's functions on operands that record what is done to them."""
+"""Running NumPy code on operands that record, in a graph, what is done to them."""
 
 from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from types import FunctionType, ModuleType, SimpleNamespace
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
+from pdmpdsl.ir import helpers
+from pdmpdsl.ir.functions import FUNCTIONS, PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
 
-_SAME_NAME = "exp expm1 log log10 sqrt abs floor sin cos tan sinh cosh tanh where"
-_NUMPY = {
-    **{name: name for name in _SAME_NAME.split()},
-    **{f"arc{name}{h}": f"a{name}{h}" for name in ("sin", "cos", "tan") for h in ("", "h")},
-    **{f"logical_{name}": name for name in ("and", "or", "not")},
-    "minimum": "min",
-    "maximum": "max",
+# Each operation that code reaches through a call, by the name that it calls.
+OPERATIONS = {
+    **{primitive.numpy: name for name, primitive in PRIMITIVES.items()},
+    **{f"np.logical_{name}": name for name in ("and", "or", "not")},
+    **{"np.where": "where", "np.divide": "div"},
 }
 
 
+def _node(graph: Graph, value: Operand | float) -> Node:
+    return value.node if isinstance(value, Operand) else graph.number(value)
+
+
+def _apply(graph: Graph, operation: str, *operands: Operand | float) -> Operand:
+    return Operand(graph, graph.apply(operation, *(_node(graph, each) for each in operands)))
+
+
 def _operator(operation: str, *, swapped: bool = False) -> Callable[..., Any]:
-    def method(*operands: Any) -> Operand:
-        return operands[0].tracer.apply(operation, *(operands[::-1] if swapped else operands))
+    def method(first: Operand, *others: Operand | float) -> Operand:
+        return _apply(first.graph, operation, *(first, *others)[:: -1 if swapped else 1])
 
     return method
 
 
 class Operand:
-    def __init__(self, tracer: Tracer, node: Node) -> None:
-        self.tracer, self.node = tracer, node
+    """Stands for a number, and adds a node to its graph for each operation on it."""
+
+    def __init__(self, graph: Graph, node: Node) -> None:
+        self.graph, self.node = graph, node
 
     __add__, __radd__ = _operator("add"), _operator("add", swapped=True)
     __sub__, __rsub__ = _operator("sub"), _operator("sub", swapped=True)
@@ -47,65 +57,28 @@ class Operand:
 
 
 class Tracer:
-    """Stands in for NumPy and for the module's helpers."""
+    """Stands in for NumPy, and gives a module today's helpers in place of its own copies."""
 
-    def __init__(self, module: ModuleType, graph: Graph) -> None:
-        self._graph = graph
-        functions = {name: partial(self.apply, operation) for name, operation in _NUMPY.items()}
-        self._globals = {
-            **vars(module),
-            "np": SimpleNamespace(pi=math.pi, e=math.e, inf=math.inf, **functions),
+    def __init__(self, namespace: Mapping[str, object], graph: Graph) -> None:
+        self.node = partial(_node, graph)
+        self.pulses: list[tuple[Node, ...]] = []  # the times of each one that has been met
+        calls = {name: partial(_apply, graph, operation) for name, operation in OPERATIONS.items()}
+        in_numpy = {name.removeprefix("np."): call for name, call in calls.items()}
+        self._globals: dict[str, object] = {
+            **namespace,
+            **calls,
+            "np": SimpleNamespace(pi=math.pi, e=math.e, inf=math.inf, nan=math.nan, **in_numpy),
             "_stack": lambda values, *_: values,
             "_matrix": lambda size, entries, *_: entries,
-            "_exprel": partial(self.apply, "exprel"),
-            "_exprel_slope": partial(self.apply, "exprel_slope"),
             "_pulse": self._pulse,
-            **self._draws(),
         }
+        for draw in (row.numpy for row in FUNCTIONS.values() if row.is_draw):
+            self._globals[draw] = partial(self.call, getattr(helpers, draw))
 
-    def node(self, value: Any) -> Node:
-        return value.node if isinstance(value, Operand) else self._graph.number(value)
+    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        plain = inspect.unwrap(function)
+        return FunctionType(plain.__code__, self._globals, None, plain.__defaults__)(*arguments)
 
-    def operand(self, node: Node) -> Operand:
-        return Operand(self, node)
-
-    def apply(self, operation: str, *operands: Any) -> Operand:
-        return Operand(self, self._graph.apply(operation, *map(self.node, operands)))
-
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return FunctionType(inspect.unwrap(function).__code__, self._globals)(*arguments)
-
-    def _pulse(self, t: Any, start: Any, end: Any, period: Any = None) -> Operand:
-        if period is None:
-            return self.apply("and", self.apply("le", start, t), self.apply("lt", t, end))
-        shift = period * self.apply("floor", self.apply("div", t - start, period))
-        return self.apply("and", self.apply("le", start, t), self.apply("lt", t, end + shift))
-
-    def _draws(self) -> dict[str, Callable[..., Any]]:
-        """Inverse CDFs. Parameters outside a law's domain give NaN, which the engine reports."""
-        apply = self.apply
-
-        def given(spread: Any, value: Any) -> Operand:
-            return apply("where", apply("le", 0, spread), value, math.nan)
-
-        def normal(u: Any, mean: Any, sd: Any) -> Operand:
-            return given(sd, mean + sd * apply("normal_quantile", u))
-
-        def geometric(u: Any, mean: Any) -> Operand:
-            trials = apply("log1p", -u) / -apply("log1p", apply("div", 1, mean))
-            return given(mean, apply("floor", trials))
-
-        def gamma(u: Any, shape: Any, scale: Any) -> Operand:
-            unit = apply("where", apply("eq", shape, 0), 0, apply("gamma_quantile", shape, u))
-            return given(scale, scale * unit)
-
-        return {
-            "_draw_uniform": lambda u, a, b: given(b - a, a + (b - a) * u),
-            "_draw_exponential": lambda u, mean: given(mean, mean * -apply("log1p", -u)),
-            "_draw_normal": normal,
-            "_draw_lognormal": lambda u, mu, sigma: apply("exp", normal(u, mu, sigma)),
-            "_draw_gamma": gamma,
-            "_draw_poisson": partial(apply, "poisson_quantile"),
-            "_draw_geometric": geometric,
-            "_draw_binomial": partial(apply, "binomial_quantile"),
-        }
+    def _pulse(self, t: Operand, *times: Operand | float) -> Operand:
+        self.pulses.append(tuple(map(self.node, times)))
+        return self.call(helpers._pulse, t, *times)

@@ -16,7 +16,8 @@ _COMPILER = ("syntax", "model", "analysis", "codegen", "ir", "loading")
 
 
 def cached_code(key: object, generate: Callable[[], str]) -> str:
-    """The code stored under `key`, which is JSON data, by this very compiler; or new code."""
+    """Return the code stored under `key`, which is JSON data, by this very compiler; or new
+    code."""
     grammars = [file.read_bytes().hex() for file in sorted(data_folder("grammars").glob("*.lark"))]
     name = _digest(json.dumps([key, source_digest(*_COMPILER), grammars]))
     entry = cache_folder() / "modules" / f"{name}.py"
@@ -38,7 +39,7 @@ def _read(entry: Path) -> str | None:
 
 
 def _seal(entry: Path, code: str) -> str:
-    """A first line that no damaged or misplaced entry has."""
+    """Return a first line that no damaged or misplaced entry has."""
     return f"# {_digest(entry.name + code)}"
 
 

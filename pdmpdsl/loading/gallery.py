@@ -13,6 +13,6 @@ def bundled_models() -> dict[str, Path]:
 
 
 def summary(text: str) -> str:
-    """The first sentence of the comment that opens a bundled model."""
+    """Return the first sentence of the comment that opens a bundled model."""
     comment = takewhile(lambda line: line.startswith("#"), text.splitlines())
     return " ".join(line.lstrip("# ") for line in comment).split(". ")[0]

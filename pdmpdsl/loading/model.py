@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from pdmpdsl import validate
 from pdmpdsl.errors import Error, did_you_mean
+from pdmpdsl.ir.model import TypedModel
+from pdmpdsl.ir.reader import read_module
 from pdmpdsl.loading.cache import cached_code
-from pdmpdsl.loading.modules import execute, public_parameters
+from pdmpdsl.loading.modules import execute
 from pdmpdsl.wording import labelled, listed, plural
 
 if TYPE_CHECKING:
@@ -43,60 +45,60 @@ class Model:
 
     @property
     def name(self) -> str:
-        """The file's name without its suffix."""
+        """Return the file's name without its suffix."""
         return self._name
 
     @property
     def file(self) -> str:
-        """What messages call the model's text: its path, if it is a `.pdmp` file."""
+        """Return what messages call the model's text: its path, if it is a `.pdmp` file."""
         return self._file
 
     @property
     def source(self) -> str:
-        """The model's text."""
+        """Return the model's text."""
         return self._source
 
     @property
     def description(self) -> str:
-        """The comment at the top of the text."""
-        return self._module.DESCRIPTION
+        """Return the comment at the top of the text."""
+        return self._typed().description
 
     @property
     def module(self) -> ModuleType:
-        """The generated module, with `f`, `rates` and `total_rate`."""
+        """Return the generated module, with `f`, `rates` and `total_rate`."""
         return self._module
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The default of each parameter, in its declared unit."""
-        return _evaluate(self._module, {})
+        """Return the default of each parameter, in its declared unit."""
+        return self._typed().parameter_values({})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._name, self._file, self._source, self._code)
 
     def __repr__(self) -> str:
-        module = self._module
+        model = self._typed()
         sizes = {
-            "variable": len(module.VARIABLES),
-            "count": len(module.COUNTS),
-            "transition": len(module.TRANSITIONS),
-            "event": len(module.EVENTS),
-            "parameter": len(module.PARAMETERS),
+            "variable": len(model.variables),
+            "count": len(model.counts),
+            "transition": len(model.transitions),
+            "event": len(model.events),
+            "parameter": len(model.parameters),
         }
         parts = (plural(size, kind) for kind, size in sizes.items() if size)
         return f"<pdmpdsl.Model {self._name}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        module = self._module
+        model = self._typed()
 
         def with_unit(text: str, name: str) -> str:
-            return labelled(text, module.UNITS.get(name, ""))
+            return labelled(text, model.quantities[name].unit)
 
         rows = {
-            "variables": [with_unit(name, name) for name in module.VARIABLES],
-            "counts": module.COUNTS,
-            "transitions": [transition.name for transition in module.TRANSITIONS],
-            "events": [event.name for event in module.EVENTS],
+            "variables": [with_unit(each.name, each.name) for each in model.variables],
+            "counts": [each.name for each in model.counts],
+            "transitions": [transition.name for transition in model.transitions],
+            "events": [event.name for event in model.events],
             "parameters": [with_unit(f"{n} = {x:g}", n) for n, x in self.parameters.items()],
         }
         table = "".join(
@@ -111,7 +113,7 @@ class Model:
         )
 
     def _symbolic(self) -> SymbolicModel:
-        """The model in SymPy, with its removable singularities removed."""
+        """Give the model in SymPy, with its removable singularities removed."""
         if self._built is None:
             from pdmpdsl.loading.compiler import symbolic_model
 
@@ -121,7 +123,7 @@ class Model:
     def _variant(
         self, clamps: Mapping[str, str | None] | None = None, mean: bool = False
     ) -> ModuleType:
-        """The module of this model under clamps, or of its rate equations."""
+        """Give the module of this model under clamps, or of its rate equations."""
         if not clamps and not mean:
             return self._module
         key = tuple(sorted((clamps or {}).items())), mean
@@ -139,40 +141,39 @@ class Model:
 
         return cached_code([self._source, clamps, mean], generate)
 
+    def _typed(
+        self, clamps: Mapping[str, str | None] | None = None, mean: bool = False
+    ) -> TypedModel:
+        return read_module(self._variant(clamps, mean), self._file)
+
     def _parameter_values(
-        self, params: Mapping[str, Any] | None, module: ModuleType | None = None
+        self, params: Mapping[str, object] | None, model: TypedModel | None = None
     ) -> dict[str, float]:
-        """Every parameter of `module`, which is this model's or a variant's, with `params` set."""
-        module = module or self._module
-        given = validate.by_name("params", params)
-        settable = set(public_parameters(module))
-        for name in given:
-            if name not in settable:
-                raise Error(self._why_not_settable(name, module))
-        values = _evaluate(module, {name: validate.number(name, x) for name, x in given.items()})
+        """Compute every parameter of this model, or of a variant of it, with `params` set."""
+        model, given = model or self._typed(), validate.by_name("params", params)
+        for name in sorted(given.keys() - set(model.settable)):
+            raise Error(self._why_not_settable(name, model.settable))
+        values = model.parameter_values(
+            {name: validate.number(name, x) for name, x in given.items()}
+        )
         for name, value in values.items():
             if not math.isfinite(value):
                 raise Error(
-                    f"{self._file}:{module.LINES.get(name, 1)}: the parameter `{name}` comes to "
+                    f"{model.quantities[name].place}: the parameter `{name}` comes to "
                     f"{value}; it must be a finite number"
                 )
         return values
 
-    def _why_not_settable(self, name: str, module: ModuleType) -> str:
-        plain = self._module
-        if name in plain.PARAMETERS:
+    def _why_not_settable(self, name: str, known: list[str]) -> str:
+        plain = self._typed()
+        if name in plain.settable:
             return f"the parameter `{name}` is clamped, so it cannot also be set"
-        if name in (*plain.VARIABLES, *plain.COUNTS):
+        if plain.quantities.get(name) in plain.state.values():
             return (
                 f"`{name}` is part of the state, not a parameter; clamp it, or write its initial "
                 "value as a `param` and set that"
             )
-        if name in plain.OBSERVABLES:
+        if name in plain.quantities:
             return f"`{name}` is computed by the model; only a `param` can be set"
-        known = public_parameters(module)
         hint = did_you_mean(name, known) or f"it has {listed(known, _MOST_LISTED) or 'none'}"
         return f"{self._name} has no parameter `{name}`; {hint}"
-
-
-def _evaluate(module: ModuleType, given: Mapping[str, float]) -> dict[str, float]:
-    return dict(zip(module.PARAMETERS, map(float, module.parameters(**given)), strict=True))

@@ -12,12 +12,8 @@ from types import ModuleType
 from pdmpdsl._version import __version__
 from pdmpdsl.codegen import FORMAT_VERSION
 from pdmpdsl.errors import Error
+from pdmpdsl.ir.reader import CONTENTS
 
-_CONTENTS = (
-    *("DESCRIPTION", "TIME_UNIT", "MEAN_FIELD", "PARAMETERS", "VARIABLES", "COUNTS", "OBSERVABLES"),
-    *("RECORDED", "UNITS", "LINES", "FLOWS", "WAVEFORMS", "TRANSITIONS", "EVENTS", "INITIAL"),
-    *("Parameters", "parameters", "ranges", "f", "rate_functions", "jacobian", "observables"),
-)
 _RECOMPILE = "write it again with `pdmpdsl compile`"
 
 
@@ -30,7 +26,7 @@ def execute(code: str) -> ModuleType:
 
 
 def execute_file(code: str, file: str) -> ModuleType:
-    """The module in a user's file, which is not run unless it declares itself a generated one."""
+    """Run a user's file, but only if it declares itself a generated module."""
     _check_format(_constants(code, file), file)
     try:
         module = execute(code)
@@ -50,14 +46,8 @@ def is_generated(file: str) -> bool:
 
 def check_module(module: ModuleType, file: str) -> None:
     _check_format(vars(module), file)
-    if missing := [name for name in _CONTENTS if not hasattr(module, name)]:
+    if missing := [name for name in CONTENTS if not hasattr(module, name)]:
         raise Error(f"{file} is damaged (it has no `{missing[0]}`); {_RECOMPILE}")
-
-
-def public_parameters(module: ModuleType) -> list[str]:
-    """All but those through which the engine plays a waveform."""
-    hidden = {name for names in module.WAVEFORMS.values() for name in names}
-    return [name for name in module.PARAMETERS if name not in hidden]
 
 
 def _check_format(constants: Mapping[str, object], file: str) -> None:
@@ -70,7 +60,8 @@ def _check_format(constants: Mapping[str, object], file: str) -> None:
     if not isinstance(version, int) or version < 1 or not isinstance(constants.get("SOURCE"), str):
         raise Error(
             f"{file} is not a module that `pdmpdsl compile` wrote: "
-            "it lacks FORMAT_VERSION or SOURCE. A model's text belongs in a .pdmp file"
+            "it lacks FORMAT_VERSION or SOURCE, or is cut short. "
+            "A model's text belongs in a .pdmp file"
         )
 
 

@@ -7,17 +7,21 @@ import os
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
+from typing import TypeAlias
 
 from pdmpdsl.errors import Error, did_you_mean
 from pdmpdsl.io import reading
+from pdmpdsl.ir.reader import source_of
 from pdmpdsl.loading.gallery import bundled_models
 from pdmpdsl.loading.model import Model
 from pdmpdsl.loading.modules import check_module, execute_file
 
+ModelLike: TypeAlias = str | os.PathLike[str] | ModuleType | Model
+
 _IMPORTED_SUFFIXES = (".xml", ".sbml", ".nml")
 
 
-def load(model: str | os.PathLike[str] | ModuleType | Model) -> Model:
+def load(model: ModelLike) -> Model:
     """Compile a model, or take it from the cache.
 
     `model` is a `.pdmp` file, the name of a bundled model, an SBML or NeuroML file, or a module
@@ -37,7 +41,7 @@ def load(model: str | os.PathLike[str] | ModuleType | Model) -> Model:
     if suffix == ".py":
         code = reading.read_text(file)
         module = execute_file(code, file)
-        return Model(name, f"<source of {file}>", module.SOURCE, code, module)
+        return Model(name, f"<source of {file}>", source_of(module), code, module)
     if suffix in _IMPORTED_SUFFIXES:
         from pdmpdsl.importers import translate
 
@@ -56,7 +60,7 @@ def loads(text: str) -> Model:
 
 
 def _locate(given: str) -> str:
-    """The file that a path or a bundled name stands for. A file of that name comes first."""
+    """Return the file that a path or a bundled name stands for. A file of that name comes first."""
     bundled = bundled_models()
     if given in bundled and not os.path.isfile(given):
         return str(bundled[given])
@@ -84,4 +88,4 @@ def _from_module(module: ModuleType) -> Model:
     with suppress(OSError, TypeError):
         code = inspect.getsource(module)
     name = module.__name__.rpartition(".")[2]
-    return Model(name, f"<source of {file}>", module.SOURCE, code, module)
+    return Model(name, f"<source of {file}>", source_of(module), code, module)

@@ -1,23 +1,12 @@
-"""Where a model's machine code finds the functions that the C library lacks."""
+"""Where machine code finds SciPy's special functions."""
 
 from __future__ import annotations
 
 import ctypes
 
-from pdmpdsl.engine.binary import kernel_address
 
-_IN_KERNEL = ("tanh", "exprel", "exprel_slope", "poisson_quantile", "binomial_quantile")
-IN_SCIPY = {"normal_quantile": "ndtri", "gamma_quantile": "gammaincinv"}
-
-
-def address_of(operation: str, arguments: int) -> int | None:
-    if operation in IN_SCIPY:
-        return _scipy_address(IN_SCIPY[operation], arguments)
-    return kernel_address(operation) if operation in _IN_KERNEL else None
-
-
-def _scipy_address(name: str, arguments: int) -> int:
-    """Of the double-precision version of a function in SciPy's C interface."""
+def scipy_address(name: str, arguments: int) -> int:
+    """Find the double-precision version of a function in SciPy's C interface."""
     from scipy.special import cython_special
 
     kind = ctypes.PYFUNCTYPE

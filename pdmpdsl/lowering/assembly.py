@@ -7,18 +7,23 @@ milliseconds a model, and time in proportion to its size.
 from __future__ import annotations
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
-from pdmpdsl.lowering.addresses import IN_SCIPY, address_of
+from pdmpdsl.lowering.addresses import scipy_address
 from pdmpdsl.lowering.codes import LANES
 
 Cases = Sequence[Sequence[Node]]
 """For each value of a function's `case` argument, what it writes to `out`."""
 
+Addresses = Callable[[str], int]
+"""Finds a function that the kernel exports."""
+
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "square": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "multiply_add": "fmuladd"}
+_CALLS = {name: (each.library, each.symbol) for name, each in PRIMITIVES.items()}
+_CALLS |= {"pow": ("c", "pow"), "multiply_add": ("llvm", "fmuladd")}
 
 
 class Assembly:
@@ -26,10 +31,10 @@ class Assembly:
 
     real, whole, truth, suffix = "double", "i64", "i1", "f64"
 
-    def __init__(self, graph: Graph, stored: Mapping[Node, int]) -> None:
+    def __init__(self, graph: Graph, stored: Mapping[Node, int], kernel: Addresses) -> None:
         self.lines: list[str] = []
         self.declarations: dict[str, str] = {}
-        self._graph, self._stored = graph, stored
+        self._graph, self._stored, self._kernel = graph, stored, kernel
 
     def function(self, name: str, cases: Cases) -> None:
         targets = " ".join(f"i64 {case}, label %case{case}" for case in range(1, len(cases)))
@@ -49,7 +54,7 @@ class Assembly:
         return name
 
     def _block(self, roots: Sequence[Node]) -> None:
-        """Each result is stored as soon as it is known, so that few values are live at once."""
+        """Emit the code, storing each result at once so that few values are live together."""
         values: dict[Node, str] = {}
         for place, root in enumerate(roots):
             pending = [root]
@@ -122,25 +127,29 @@ class Assembly:
 
     def _call(self, operation: str, operands: list[str]) -> str:
         arguments = ", ".join(f"{self.real} {operand}" for operand in operands)
-        if address := address_of(operation, len(operands)):
-            callee = f"inttoptr (i64 {address} to ptr)"
-            arguments += ", i32 0" if operation in IN_SCIPY else ""
-        else:  # the C library has the rest under the same names
-            intrinsic = _INTRINSICS.get(operation)
-            callee = f"@llvm.{intrinsic}.{self.suffix}" if intrinsic else f"@{operation}"
+        library, symbol = _CALLS[operation]
+        if library == "scipy":
+            callee = f"inttoptr (i64 {scipy_address(symbol, len(operands))} to ptr)"
+            arguments += ", i32 0"
+        elif library == "kernel":
+            callee = f"inttoptr (i64 {self._kernel(symbol)} to ptr)"
+        else:
+            callee = {"llvm": f"@llvm.{symbol}.{self.suffix}", "c": f"@{symbol}"}[library]
             kinds = ", ".join([self.real] * len(operands))
             self.declarations[callee] = f"declare {self.real} {callee}({kinds})"
         return self._emit(f"call {self.real} {callee}({arguments})")
 
 
 class LaneAssembly(Assembly):
-    """On vectors. Just before `out` lies a vector for each of the first `inputs` slots."""
+    """For vectors. Just before `out` lies a vector for each of the first `inputs` slots."""
 
     real, whole, truth = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
     suffix = f"v{LANES}f64"
 
-    def __init__(self, graph: Graph, stored: Mapping[Node, int], inputs: int) -> None:
-        super().__init__(graph, stored)
+    def __init__(
+        self, graph: Graph, stored: Mapping[Node, int], kernel: Addresses, inputs: int
+    ) -> None:
+        super().__init__(graph, stored, kernel)
         self._inputs = inputs
 
     def _number(self, value: float) -> str:

@@ -18,7 +18,7 @@ _TERMS = 13  # enough for |x| up to log(2) / 2
 
 
 def without_calls(graph: Graph, roots: Sequence[Node]) -> list[Node] | None:
-    """The same values to rounding, or None if they need some other function."""
+    """Return the same values to rounding, or None if they need some other function."""
     cone = graph.cone(roots, within_constants=False)
     if any(graph.reads[node] and graph.operations[node] not in _IN_LANES for node in cone):
         return None
@@ -31,7 +31,7 @@ def without_calls(graph: Graph, roots: Sequence[Node]) -> list[Node] | None:
 
 
 def _exprel_series(graph: Graph, x: Node) -> Node:
-    """By Estrin's scheme, whose steps do not wait for one another."""
+    """Sum the series of exprel by Estrin's scheme, whose steps do not wait for one another."""
     terms = [graph.number(1 / math.factorial(term + 1)) for term in range(_TERMS)]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)

@@ -10,7 +10,7 @@ _LOCK = threading.RLock()  # LLVM's global context serves one thread at a time
 
 
 def host() -> str:
-    """All that machine code made here depends on."""
+    """Return all that machine code made here depends on."""
     return f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {_features()}"
 
 

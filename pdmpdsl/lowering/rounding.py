@@ -9,15 +9,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
 
 _ROUNDING = 1e-15
-_NEVER_NEGATIVE = {"square", "sqrt", "exp", "exprel", "cosh", "abs"}
-_NO_STEEPER = {"neg", "abs", "unless_nan", "sin", "cos", "tanh", "atan", "asinh"}
+NEVER_NEGATIVE = {"square", *(n for n, each in PRIMITIVES.items() if each.is_never_negative)}
+_NO_STEEPER = {"neg", "abs", "unless_nan", *(n for n, each in PRIMITIVES.items() if each.is_gentle)}
 _KEEP_SIGN = {"add", "mul", "div"}
 
 
-class Margins:
+class Allowances:
     """The error of a variable that flows is read from the slots `relative` and `absolute`."""
 
     def __init__(self, graph: Graph, continuous: int) -> None:
@@ -74,7 +75,7 @@ class Margins:
         return error if graph.operands[node] else graph.apply("add", error, self.absolute)
 
     def _is_never_negative(self, root: Node) -> bool:
-        """A sum of counts and parameters is taken to be a sum of positive ones."""
+        """Tell it by form alone. A sum of counts and parameters is taken to be positive."""
         graph, sure = self._graph, set[Node]()
         for node in graph.cone([root]):
             operation = graph.operations[node]
@@ -83,7 +84,7 @@ class Margins:
             if (
                 keeps_sign
                 or is_given
-                or operation in _NEVER_NEGATIVE
+                or operation in NEVER_NEGATIVE
                 or graph.numbers.get(node, -1) >= 0
             ):
                 sure.add(node)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from pdmpdsl.ir.graph import Graph, Node, slots_in
-from pdmpdsl.lowering.traced import Traced
+from pdmpdsl.ir.model import Body
+from pdmpdsl.lowering.rounding import NEVER_NEGATIVE
 
 _MOST_SEARCHED = 12  # variables, for all their subsets to be tried
 _USUAL_SIZE, _LEAST_SIZE = 1e-6, 1e-60
-_POSITIVE = {"load", "square", "sqrt", "pow", "exp", "exprel", "cosh"}
+_POSITIVE = {"load", "pow", *NEVER_NEGATIVE}
 
 
 def lineages(graph: Graph, flow: Sequence[Node], watched: int) -> list[list[int]]:
@@ -80,10 +81,10 @@ class AssumedSizes:
     """A variable that starts at zero may be as small as any constant in its equation, or in what
     is assigned to it."""
 
-    def __init__(self, traced: Traced) -> None:
-        self._graph = traced.graph
-        self._sources = [[node] for node in traced.flow]
-        for action in traced.actions:
+    def __init__(self, graph: Graph, flow: Sequence[Node], bodies: Sequence[Body]) -> None:
+        self._graph = graph
+        self._sources = [[node] for node in flow]
+        for action in bodies:
             for slot, value in zip(action.slots, action.values, strict=False):
                 if slot <= len(self._sources):
                     self._sources[slot - 1].append(value)

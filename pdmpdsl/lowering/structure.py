@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
 
 _Line = tuple[Node, Node]  # a and b of a + b y
 
-_MONOTONE = {"add", "sub", "mul", "div", "neg", "exp", "expm1", "exprel", "log", "log10", "sqrt"}
-_MONOTONE |= {"where", "sinh", "tanh", "atan", "asinh"}
+_MONOTONE = {"add", "sub", "mul", "div", "neg", "where", "exp", "exprel"}
+_MONOTONE |= {name for name, each in PRIMITIVES.items() if each.shape in ("rising", "falling")}
 _POLYNOMIAL = {"load", "add", "sub", "mul", "neg", "square", "where", "unless_nan"}
 
 
 def linear_form(graph: Graph, flow: list[Node], continuous: int) -> list[Node] | None:
-    """a and b for each variable, if every equation is dy/dt = a + b y with a and b at rest."""
+    """Give a and b for each variable, if every equation is dy/dt = a + b y with both at rest."""
     parts: list[Node] = []
     for index, derivative in enumerate(flow):
         own = 2 << index
@@ -65,7 +66,8 @@ def _line(graph: Graph, root: Node, own: int) -> _Line | None:
 
 
 def _clocks(graph: Graph, flow: list[Node], continuous: int) -> int:
-    """The mask of time and of its integrals, such as an age, which set no limit to the step."""
+    """Return the mask of time and of its integrals, such as an age, which set no limit to the
+    step."""
     clocks, known = 1, 0
     while clocks != known:
         known = clocks
@@ -75,7 +77,7 @@ def _clocks(graph: Graph, flow: list[Node], continuous: int) -> int:
 
 
 def drives(graph: Graph, flow: list[Node], roots: list[Node], continuous: int) -> list[Node]:
-    """Within the roots, the functions of clocks alone, and any bell curves."""
+    """Find, within the roots, the functions of clocks alone, and any bell curves."""
     clocks, found = _clocks(graph, flow, continuous), []
     for node in graph.cone(roots, within_constants=False):
         operation, moving = graph.operations[node], graph.reads[node] & continuous
@@ -89,7 +91,7 @@ def drives(graph: Graph, flow: list[Node], roots: list[Node], continuous: int) -
 
 
 def is_monotone(graph: Graph, node: Node, continuous: int) -> bool:
-    """Whether it is a chain of monotone functions of one variable, and so can have no peak."""
+    """Tell whether it is a chain of monotone functions of one variable, and so can have no peak."""
     while graph.reads[node] & continuous and graph.operands[node]:
         moving = [operand for operand in graph.operands[node] if graph.reads[operand] & continuous]
         if len(moving) > 1 or graph.operations[node] not in _MONOTONE:

@@ -35,7 +35,7 @@ class SwitchFinder:
         self._slots: dict[tuple[int, Node, bool], Node] = {}
 
     def hold(self, roots: Sequence[Node], *, kinks: bool = True) -> list[Node]:
-        """The roots with their switches held; without `kinks`, abs, min and max stay."""
+        """Return the roots with their switches held; without `kinks`, abs, min and max stay."""
 
         def rewrite(operation: str, operands: list[Node]) -> Node:
             if kinks and operation in ("abs", "min", "max") and self._varies(*operands):
@@ -101,7 +101,7 @@ class SwitchFinder:
         return self._slots[key]
 
     def _may_flicker(self, argument: Node) -> bool:
-        """Where two terms move, each a float at a time, their difference goes to and fro."""
+        """Return where two terms move, each a float at a time, their difference goes to and fro."""
         graph = self._graph
         return any(
             graph.operations[node] in ("add", "sub", "mul", "div")

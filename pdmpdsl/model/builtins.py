@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import sympy as sp
@@ -40,6 +39,20 @@ def _log10(x: sp.Expr, hide: Namer) -> sp.Expr:
     return folding.multiply([folding.elementary(sp.log, x, hide), 1 / sp.log(10)])
 
 
+def _log1p(x: sp.Expr, hide: Namer) -> sp.Expr:
+    if not x.is_number:
+        return functions.Log1p(x)
+    if abs(constants.approximate(x)) > 0.5:
+        return constants.apply(sp.log, folding.add([sp.S.One, x]))
+    ratio = folding.multiply([x, folding.reciprocal(folding.add([sp.Integer(2), x]))])
+    return 2 * constants.rounded(constants.apply(sp.atanh, ratio))
+
+
+def sign(x: sp.Expr) -> sp.Expr:
+    above, below = (folding.compare(relation, x, sp.S.Zero) for relation in "><")
+    return folding.add([above, folding.negative(below)])
+
+
 def _expm1(x: sp.Expr, hide: Namer) -> sp.Expr:
     if not x.is_number:
         return functions.Expm1(x)
@@ -71,9 +84,8 @@ _INVERSES: dict[str, Rule] = {
 # Functions from one dimensionless number to another.
 OF_A_NUMBER: dict[str, Rule] = {
     **{f.__name__: _elementary(f) for f in (sp.exp, sp.log, sp.sin, sp.cos, sp.tan)},
-    **{f.__name__: _elementary(f) for f in (sp.sinh, sp.cosh, sp.tanh)},
+    **{f.__name__: _elementary(f) for f in (sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc)},
     **_INVERSES,
-    **{f"arc{name[1:]}": rule for name, rule in _INVERSES.items()},
     "sec": _one_over(sp.cos),
     "csc": _one_over(sp.sin),
     "cot": _cot,
@@ -81,6 +93,7 @@ OF_A_NUMBER: dict[str, Rule] = {
     "csch": _one_over(sp.sinh),
     "coth": _one_over(sp.tanh),
     "log10": _log10,
+    "log1p": _log1p,
     "expm1": _expm1,
     "exprel": _exprel,
     "floor": lambda x, _: folding.floor(x),
@@ -97,37 +110,8 @@ IN_ONE_UNIT: dict[str, Callable[[list[sp.Expr]], sp.Expr]] = {
 }
 
 # Those that are written out with an argument in more than one place.
-REPEATING = ("round", "mod", "cot")
+REPEATING = ("round", "mod", "cot", "sign")
 
-
-@dataclass(frozen=True)
-class Signature:
-    arguments: tuple[str, ...]
-    most: int | None  # None for any number
-
-    def accepts(self, count: int) -> bool:
-        return len(self.arguments) <= count <= (count if self.most is None else self.most)
-
-
-def _exactly(*arguments: str) -> Signature:
-    return Signature(arguments, len(arguments))
-
-
-SIGNATURES = {
-    **dict.fromkeys((*OF_A_NUMBER, "abs", "sqrt"), _exactly("x")),
-    "min": Signature(("a", "b"), None),
-    "max": Signature(("a", "b"), None),
-    "mod": _exactly("a", "b"),
-    "pulse": Signature(("from", "to"), 3),
-    "uniform": _exactly("a", "b"),
-    "exponential": _exactly("mean"),
-    "normal": _exactly("mean", "sd"),
-    "lognormal": _exactly("mu", "sigma"),
-    "gamma": _exactly("shape", "scale"),
-    "poisson": _exactly("mean"),
-    "geometric": _exactly("mean"),
-    "binomial": _exactly("n", "p"),
-}
 
 # The arguments of each draw that are in the unit of its result. The others have no dimension.
 IN_UNIT_OF_DRAW = {"uniform": (0, 1), "exponential": (0,), "normal": (0, 1), "gamma": (1,)}
@@ -141,7 +125,7 @@ OTHER_SPELLINGS = {
     "fabs": "write `abs`",
     "ceiling": "write `ceil`",
     "heaviside": "a condition is 1 or 0, so write `(x >= 0)`",
-    "sign": "write `(x > 0) - (x < 0)`",
+    "sgn": "write `sign`",
     "rand": "write `uniform(0, 1)`",
     "randn": "write `normal(0, 1)`",
 }

@@ -92,6 +92,13 @@ class Expm1(sp.Function):
         return sp.exp(self.args[0])
 
 
+class Log1p(sp.Function):
+    """`log(1 + x)`."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / (1 + self.args[0])
+
+
 class Exprel(sp.Function):
     """`(exp(x) - 1) / x`, which is 1 at 0."""
 

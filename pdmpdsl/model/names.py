@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from pdmpdsl.errors import Span, did_you_mean
+from pdmpdsl.ir.functions import ANY_NUMBER, CALLABLE, Function
 from pdmpdsl.model import builtins
 from pdmpdsl.syntax import tree
 from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog
@@ -137,7 +138,7 @@ class Names:
         if text in self._spaces["channel"]:
             hint = f"write `{text}.open`, `{text}.size` or a state after the dot"
             return Mistake(f"`{text}` is a channel, not a value", hint)
-        if self._own_function(text, channel) or text in builtins.SIGNATURES:
+        if self._own_function(text, channel) or text in CALLABLE:
             hint = f"call it, as in `{text}(...)`, or declare a value of that name"
             return Mistake(f"`{text}` is a function, not a value", hint)
         if dot and owner not in self._spaces["channel"]:
@@ -166,15 +167,15 @@ class Names:
         found = self._own_function(text, channel)
         if found and isinstance(found.node, tree.Function):
             arguments = tuple(name.text for name, _ in found.node.arguments)
-            _check_arguments(call, builtins.Signature(arguments, len(arguments)))
-        elif text in builtins.SIGNATURES:
-            _check_arguments(call, builtins.SIGNATURES[text])
+            _check_arguments(call, Function(text, arguments))
+        elif text in CALLABLE:
+            _check_arguments(call, CALLABLE[text])
         elif text.partition(".")[0] in self._unread:
             raise AlreadyReported
         elif self.find(text) or self.find(f"{channel}.{text}") or text in BUILT_IN_VALUES:
             raise Mistake(f"`{text}` is not a function", f"write `{text} * (...)` for a product")
         else:
-            visible = _visible([*self._spaces["function"], *builtins.SIGNATURES], channel)
+            visible = _visible([*self._spaces["function"], *CALLABLE], channel)
             hint = builtins.OTHER_SPELLINGS.get(text.lower()) or _nearest(text, visible)
             raise Mistake(f"unknown function `{text}`", hint)
         return found
@@ -199,13 +200,15 @@ def _nearest(text: str, known: Collection[str]) -> str:
     return did_you_mean(text[:60], [name for name in known if len(name) < 60][:_MOST_SUGGESTIONS])
 
 
-def _check_arguments(call: tree.Call, signature: builtins.Signature) -> None:
+def _check_arguments(call: tree.Call, signature: Function) -> None:
     given, least = len(call.operands), len(signature.arguments)
-    if signature.accepts(given):
+    if least <= given <= (signature.most or least):
         return
     wanted = plural(least, "argument")
-    if signature.most != least:
-        wanted = f"{least} or {signature.most or 'more'} arguments"
+    if signature.most:
+        wanted = (
+            f"{least} or {'more' if signature.most == ANY_NUMBER else signature.most} arguments"
+        )
     hint = decimal_comma_hint(call.operands) if given > least else ""
     usage = f"write `{call.function.text}({', '.join(signature.arguments)})`"
     raise Mistake(f"`{call.function.text}` takes {wanted}, not {given}", hint or usage, call.span)

@@ -9,6 +9,7 @@ from functools import partial
 import sympy as sp
 
 from pdmpdsl.errors import Span
+from pdmpdsl.ir.functions import CALLABLE
 from pdmpdsl.model import builtins, constants, folding, functions, quantities
 from pdmpdsl.model.context import Context
 from pdmpdsl.model.definitions import Varies
@@ -57,20 +58,25 @@ class Operations:
                 return Quantity(folding.paired(join, values))
 
     def function(self, node: tree.Call, operands: list[Quantity], scope: Scope) -> Quantity:
-        name, spans = node.function.text, [operand.span for operand in node.operands]
+        name, spans = CALLABLE[node.function.text].name, [each.span for each in node.operands]
         if name in builtins.REPEATING:
             operands = [
                 q.with_value(self._definitions.copyable(q.value, node.span)) for q in operands
             ]
         if name == "pulse":
             return self._pulse(operands, spans, scope)
+        if name == "sign":
+            quantities.refuse_offset(operands[0].measure)
+            return Quantity(builtins.sign(operands[0].value))
         if name == "sqrt":
             return self._power(operands[0], sp.S.Half, node.span)
         if name in builtins.IN_ONE_UNIT:
             values, unit = quantities.in_common(scope.side_by_side(operands), spans, "compare")
             return Quantity(builtins.IN_ONE_UNIT[name](values), unit)
         with located(spans[0]):
-            argument = quantities.dimensionless(operands[0], f"the argument of `{name}`")
+            argument = quantities.dimensionless(
+                operands[0], f"the argument of `{node.function.text}`"
+            )
         value = builtins.OF_A_NUMBER[name](
             argument, partial(self._definitions.part, span=node.span)
         )

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.loading import Model
 
 if TYPE_CHECKING:
     from distributed import Client
 
-ModelLike: TypeAlias = str | os.PathLike[str] | ModuleType | Model  # whatever `load` takes
 Clamp: TypeAlias = float | str | os.PathLike[str] | Sequence[ArrayLike] | FloatArray
 
 

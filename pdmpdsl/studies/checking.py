@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from pdmpdsl import validate
-from pdmpdsl.loading import Model, load
-from pdmpdsl.studies.arguments import ModelLike
+from pdmpdsl.loading import Model, ModelLike, load
 from pdmpdsl.theorem.findings import QUICK, THOROUGH, Effort, examine
 from pdmpdsl.theorem.report import CheckReport, QuickCheck, conclude
 

@@ -9,7 +9,6 @@ from typing import Any
 from pdmpdsl import validate
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.errors import Error, ModelWarning
-from pdmpdsl.execution import legends
 from pdmpdsl.loading import Model
 from pdmpdsl.wording import suggestion
 
@@ -24,7 +23,7 @@ def checked_clamps(
     """The clamps that are expressions, and those that are waveforms."""
     expressions, waveforms = {}, {}
     for name, value in validate.by_name("clamp", clamp).items():
-        if name not in (known := legends.recordable(model.module)):
+        if name not in (known := model._typed().recordable):
             raise Error(
                 f"cannot clamp `{name}`: the model has no such name; {suggestion(name, known)}"
             )
@@ -32,7 +31,7 @@ def checked_clamps(
             from pdmpdsl.io.waveforms import read_waveform
             from pdmpdsl.model.unit_text import conversion
 
-            units = model.module.TIME_UNIT, model.module.UNITS.get(name, "")
+            units = model._typed().time_unit, model._typed().quantities[name].unit
             waveforms[name] = read_waveform(file, name, units, conversion)
         elif isinstance(value, str):
             expressions[name] = value.strip()

@@ -17,11 +17,11 @@ from pdmpdsl.execution.executing import execute
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.execution.progress import saying_if_slow
 from pdmpdsl.execution.threads import usable_cores
-from pdmpdsl.loading import load
+from pdmpdsl.loading import ModelLike, load
 from pdmpdsl.results import Result, files, memory
 from pdmpdsl.results.records import Protocol
 from pdmpdsl.studies import request
-from pdmpdsl.studies.arguments import Clamp, ModelLike, Options
+from pdmpdsl.studies.arguments import Clamp, Options
 from pdmpdsl.studies.clamps import checked_clamps
 
 if TYPE_CHECKING:

@@ -9,22 +9,15 @@ from itertools import chain, islice
 from pdmpdsl.theorem import intervals, rewriting
 from pdmpdsl.theorem.crossings import Crossing, crossings, thresholds
 from pdmpdsl.theorem.domain import Domain
+from pdmpdsl.theorem.elementary import RULES
 from pdmpdsl.theorem.enclosure import Box, Enclosure, Point, as_box
 from pdmpdsl.theorem.graph import Graph, Node, ordered
 from pdmpdsl.theorem.intervals import Interval
 from pdmpdsl.theorem.numbers import INF, ONE, ZERO, is_finite
 
 # A limit is 1 for +∞, -1 for -∞ and 0 for zero. Each function maps some of them to others.
-_SAME = {1: 1, -1: -1, 0: 0}
-_VANISHES = {0: 0}
-_GROWS = {1: 1, -1: 0}
 _LIMITS: Mapping[str, Mapping[int, int]] = {
-    **dict.fromkeys(("exp", "exprel", "exprel'", "exprel''"), _GROWS),
-    **dict.fromkeys(("sinh", "asinh"), _SAME),
-    **dict.fromkeys(("sin", "tanh", "atan"), _VANISHES),
-    "expm1": {1: 1, 0: 0},
-    "log": {1: 1, 0: -1},
-    "cosh": {1: 1, -1: 1},
+    **{name: rule.limits for name, rule in RULES.items()},
     "abs": {1: 1, -1: 1, 0: 0},
     "floor": {1: 1, -1: -1},
 }

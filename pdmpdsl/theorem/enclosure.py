@@ -134,4 +134,4 @@ def _apply(node: Node, args: Sequence[Interval]) -> Interval:
         case "frac":
             fraction = Interval(ZERO, ONE, open_high=True)
             return intervals.meet(intervals.add(args[1], intervals.negated(args[0])), fraction)
-    return elementary.ENCLOSURES[node.kind](args[0])
+    return elementary.RULES[node.kind].enclose(args[0])

@@ -12,11 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from pdmpdsl.theorem import numbers
+from pdmpdsl.theorem.elementary import RULES
 from pdmpdsl.theorem.numbers import ONE, ZERO, Number
 
 _FOLDED_BITS = 2048  # a longer constant is left as a product, to be enclosed
-_ONE_AT_ZERO = ("exp", "exprel", "cos", "cosh")
-_ZERO_AT_ZERO = ("expm1", "sin", "asin", "atan", "sinh", "tanh", "asinh")
 
 
 class Exhausted(Exception):
@@ -179,8 +178,8 @@ class Graph:
         return self.product([(node, ONE * exponent)])
 
     def call(self, name: str, x: Node) -> Node:
-        if x is self.zero and name in _ONE_AT_ZERO + _ZERO_AT_ZERO:
-            return self.one if name in _ONE_AT_ZERO else self.zero
+        if x is self.zero and (value := RULES[name].at_zero) is not None:
+            return self.constant(value * ONE)
         if name == "log" and x is self.one:
             return self.zero
         if name in ("sin", "cos") and x.offset == 0 and [n for n, _ in x.terms] == [self.pi]:

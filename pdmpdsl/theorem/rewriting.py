@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from pdmpdsl.theorem.elementary import RULES
 from pdmpdsl.theorem.graph import Graph, Node, inputs_of, ordered
-from pdmpdsl.theorem.numbers import HALF, ONE, Number
+from pdmpdsl.theorem.numbers import ONE, Number
 
 _MOST_TERMS = 200  # a product with more terms than this is not multiplied out
 
@@ -64,26 +65,7 @@ def _partial(graph: Graph, node: Node, position: int) -> Node:
             return graph.one
         case "abs":
             return graph.scale(node.args[0], 2 * ONE, -ONE)
-        case "exp" | "expm1":
-            return graph.call("exp", x)
-        case "exprel" | "exprel'":
-            return graph.call(node.kind + "'", x)
-        case "log":
-            return graph.power(x, -ONE)
-        case "sin" | "sinh" | "cosh":
-            return graph.call({"sin": "cos", "sinh": "cosh", "cosh": "sinh"}[node.kind], x)
-        case "cos":
-            return graph.negate(graph.call("sin", x))
-        case "tanh":
-            return one_minus_square(graph, node)
-        case "asin":
-            return graph.power(one_minus_square(graph, x), -HALF)
-    one_plus_square = graph.scale(graph.power(x, 2), ONE, ONE)
-    return graph.power(one_plus_square, {"atan": -ONE, "asinh": -HALF}[node.kind])
-
-
-def one_minus_square(graph: Graph, x: Node) -> Node:
-    return graph.scale(graph.power(x, 2), -ONE, ONE)
+    return RULES[node.kind].slope(graph, x)
 
 
 def expand(graph: Graph, root: Node) -> Node:

@@ -10,6 +10,7 @@ from typing import Literal
 from pdmpdsl.theorem import intervals, numbers, rewriting
 from pdmpdsl.theorem.crossings import Crossing, crossings
 from pdmpdsl.theorem.domain import Domain
+from pdmpdsl.theorem.elementary import one_minus_square
 from pdmpdsl.theorem.enclosure import Enclosure, Point
 from pdmpdsl.theorem.graph import Graph, Node, ordered
 from pdmpdsl.theorem.numbers import ONE, Number
@@ -51,7 +52,7 @@ def find_switches(graph: Graph, roots: Sequence[Node], inputs: int) -> list[Swit
             note(reached, args[2], graph.multiply(here, graph.fails(args[0])))
             args = args[:1]
         if node.kind == "asin":
-            note(found, ("cusp", rewriting.one_minus_square(graph, args[0])), here)
+            note(found, ("cusp", one_minus_square(graph, args[0])), here)
         for base, exponent in node.factors:
             if 0 < exponent < 1:
                 note(found, ("cusp", base), here)

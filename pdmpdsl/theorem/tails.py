@@ -11,7 +11,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from pdmpdsl.theorem import intervals
-from pdmpdsl.theorem.elementary import ENCLOSURES
+from pdmpdsl.theorem.elementary import RULES
 from pdmpdsl.theorem.graph import Node
 from pdmpdsl.theorem.intervals import TRUE, UNIT, Interval
 from pdmpdsl.theorem.numbers import INF, ONE, ZERO, Number
@@ -76,7 +76,7 @@ class Tails:
                 growth = self._exp(node.args[0])
                 return growth and self._sum([growth, Scaled(TRUE, {})], [ONE, -ONE])
             case "exprel" if (x := self._values[node.args[0]]).negative:
-                return _product([Scaled(ENCLOSURES["expm1"](x), {}), forms[0]], [ONE, -ONE])
+                return _product([Scaled(RULES["expm1"].enclose(x), {}), forms[0]], [ONE, -ONE])
         return None
 
     def _sum(self, forms: Sequence[Scaled], coefficients: Sequence[Number]) -> Scaled:
@@ -104,7 +104,7 @@ class Tails:
             else:
                 rest = intervals.add(rest, intervals.scaled(self._values[term], weight))
         if powers and rest.bounded:
-            return Scaled(ENCLOSURES["exp"](rest), powers)
+            return Scaled(RULES["exp"].enclose(rest), powers)
         factor, growth = self.forms[x]
         if factor.high < 0 and min(growth.values()) >= 1:  # then x <= factor.high * |input|
             return Scaled(UNIT, {(next(iter(growth))[0], True): factor.high})
@@ -120,7 +120,7 @@ class Tails:
             along = Interval(start, start if turned else INF)
             part = intervals.power(along, degree) if degree != 0 else TRUE
             if rate != 0:
-                part = intervals.multiply(part, ENCLOSURES["exp"](intervals.scaled(along, rate)))
+                part = intervals.multiply(part, RULES["exp"].enclose(intervals.scaled(along, rate)))
             if turned:
                 part = Interval(part.low, INF) if rate > 0 else Interval(ZERO, part.high)
             size = intervals.multiply(size, part)

@@ -9,9 +9,9 @@ import sympy as sp
 
 from pdmpdsl.analysis.dependencies import Values, operands, subexpressions
 from pdmpdsl.model import functions as fn
-from pdmpdsl.theorem import numbers, rewriting
+from pdmpdsl.theorem import numbers
 from pdmpdsl.theorem.domain import Axis, Domain
-from pdmpdsl.theorem.elementary import ENCLOSURES
+from pdmpdsl.theorem.elementary import one_minus_square
 from pdmpdsl.theorem.graph import Node, ordered
 from pdmpdsl.theorem.intervals import ENTIRE, NONNEGATIVE, POSITIVE, Interval
 from pdmpdsl.theorem.numbers import HALF, ONE, ZERO, Number
@@ -209,21 +209,23 @@ class Translator:
         match name:
             case "log":
                 self._met += [Hazard("root", x), Hazard("pole", x)]
+            case "Log1p":
+                return self._function("log", graph.scale(x, ONE, ONE))
             case "asin":
-                self._met.append(Hazard("root", rewriting.one_minus_square(graph, x)))
+                self._met.append(Hazard("root", one_minus_square(graph, x)))
             case "acos":
                 return graph.subtract(graph.scale(graph.pi, HALF), self._function("asin", x))
             case "acosh":
                 self._met.append(Hazard("root", graph.scale(x, ONE, -ONE)))
-                root = graph.power(graph.negate(rewriting.one_minus_square(graph, x)), HALF)
+                root = graph.power(graph.negate(one_minus_square(graph, x)), HALF)
                 return graph.call("log", graph.add(x, root))
             case "atanh":
                 logs = [self._function("log", graph.scale(x, sign, ONE)) for sign in (ONE, -ONE)]
                 return graph.scale(graph.subtract(*logs), HALF)
-        if name in ENCLOSURES:
-            return graph.call(name, x)
-        self._met.append(Hazard("power", graph.zero))  # not a real number, such as `sqrt(-1)`
-        return graph.power(graph.zero, -ONE)
+            case "ImaginaryUnit" | "ComplexInfinity" | "NaN" | "Infinity" | "NegativeInfinity":
+                self._met.append(Hazard("power", graph.zero))
+                return graph.power(graph.zero, -ONE)
+        return graph.call(name, x)
 
     def _never_negative(self, law: sp.Expr, a: Node, b: Node) -> list[Node]:
         graph = self._graph

@@ -100,8 +100,8 @@ def test_auto_leaves_thinning_where_a_rate_has_no_bound():
 
 
 def test_a_rate_above_its_bound_is_an_error(monkeypatch):
-    honest = TapePlan.tape
-    monkeypatch.setattr(TapePlan, "tape", lambda plan, memory: honest(plan, memory / 2))
+    honest = TapePlan.registers
+    monkeypatch.setattr(TapePlan, "registers", lambda plan, memory: honest(plan, memory / 2))
     with pytest.raises(pdmpdsl.SimulationError, match="outside the bounds"):
         run("param k = 100\n" + TICK.format("k * (1 + t)"), 100, "thinning")
 
@@ -112,7 +112,7 @@ def test_a_batch_holds_the_paths_before_a_failure_wherever_it_falls(method):
 
     def batch(first, count, **options):
         settings = Settings(1, np.ones(1), ("n",), 1, method, keep_jumps=True, **options)
-        return Simulator(model.module, {}, settings, model.file).run(first, count)
+        return Simulator(model._typed(), {}, settings).run(first, count)
 
     alone = [batch(path, 1) for path in range(40)]
     counts = np.array([each.jump_counts[0] for each in alone])
@@ -152,7 +152,7 @@ def test_a_cancel_ends_a_path_that_would_take_years(method, text):
     model, control = pdmpdsl.loads(text), Control()
     settings = Settings(1e15, np.zeros(0), (), 1, method, step=0.1, max_jumps=10**18)
     threading.Timer(0.05, control.cancel).start()
-    batch = Simulator(model.module, {}, settings, model.file).run(0, 1, control)
+    batch = Simulator(model._typed(), {}, settings).run(0, 1, control)
     assert (batch.paths, batch.failure) == (0, None)
 
 

@@ -10,8 +10,8 @@ import pdmpdsl
 from pdmpdsl import limits
 from pdmpdsl.cli import main
 from pdmpdsl.importers import reserved
+from pdmpdsl.ir.functions import CALLABLE
 from pdmpdsl.model.build import build_model
-from pdmpdsl.model.builtins import SIGNATURES
 from pdmpdsl.model.names import BUILT_IN_VALUES
 from pdmpdsl.syntax.tokens import RESERVED_WORDS
 
@@ -142,7 +142,7 @@ def test_a_damaged_file_ends_in_a_model_or_an_error(imported, xml):
 
 def test_the_reserved_names_are_the_compiler_s():
     assert RESERVED_WORDS | set(BUILT_IN_VALUES) == reserved.WORDS
-    assert set(SIGNATURES) >= reserved.FUNCTIONS
+    assert set(CALLABLE) >= reserved.FUNCTIONS
 
 
 def test_the_command_writes_what_load_reads(tmp_path, capsys):

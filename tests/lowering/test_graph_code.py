@@ -10,22 +10,21 @@ from scipy import special
 
 import pdmpdsl
 from pdmpdsl.engine.binary import kernel_address
+from pdmpdsl.engine.state.scratch import Tape
+from pdmpdsl.ir.evaluation import in_numpy
+from pdmpdsl.ir.functions import FUNCTIONS, PRIMITIVES
 from pdmpdsl.ir.graph import Graph
 from pdmpdsl.lowering.assembly import Assembly, LaneAssembly
 from pdmpdsl.lowering.lanes import without_calls
 from pdmpdsl.lowering.native import NativeFunctions
 from pdmpdsl.lowering.program import program_of
-from pdmpdsl.lowering.tapes import TapePlan
+from pdmpdsl.lowering.tapes import TapePlan, curves_in
 
 UNARY = {
     **{
-        name: getattr(np, name) for name in ("exp", "expm1", "log", "log10", "sqrt", "abs", "floor")
-    },
-    **{name + h: getattr(np, name + h) for name in ("sin", "cos", "tan") for h in ("", "h")},
-    **{
-        f"a{name}{h}": getattr(np, f"arc{name}{h}")
-        for name in ("sin", "cos", "tan")
-        for h in ("", "h")
+        n: in_numpy(n)
+        for n, each in PRIMITIVES.items()
+        if len(FUNCTIONS[n].arguments) == 1 and each.shape != "none"
     },
     **{"neg": np.negative, "square": np.square, "not": np.logical_not, "exprel": special.exprel},
 }
@@ -54,7 +53,11 @@ class Compiled:
         self.inputs = {name: self.graph.new_slot() for name in "xy"}
         self.root = self.node(tree)
         self.nodes = self.graph.cone([self.root])
-        self.native = NativeFunctions(Assembly(self.graph, self.graph.slots), all=[self.nodes])
+        self.native = NativeFunctions(
+            Assembly(self.graph, self.graph.slots, kernel_address),
+            all=[self.nodes],
+            curves=[[self.graph.apply(name, 0)] for name in curves_in(self.graph)],
+        )
 
     def node(self, tree):
         if isinstance(tree, tuple):
@@ -73,7 +76,11 @@ class Compiled:
             node: 2 + at for at, node in enumerate(self.nodes) if not self.graph.reads[node]
         }
         memory = np.r_[0, 0, memory]
-        tape = TapePlan(self.graph, self.graph.slots | constants, 2, [self.root]).tape(memory)
+        plan = TapePlan(self.graph, self.graph.slots | constants, 2, [self.root])
+        low, high = plan.registers(memory), plan.registers(memory)
+        tape = Tape.copied_from(
+            plan, curve_code=self.native["curves"], low=low, high=high, is_partial=0
+        )
         tape.low[:2], tape.high[:2] = np.array([xs, ys]).T
         enclose = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
         enclose(kernel_address("enclose"))(tape.address, memory.ctypes.data)
@@ -88,7 +95,11 @@ def test_each_operation_agrees_with_numpy_and_is_enclosed(name):
     with np.errstate(all="ignore"):
         grid = np.meshgrid(NUMBERS, NUMBERS, indexing="ij")
         expected = (UNARY | BINARY)[name](*grid[: len(operands)])
-    np.testing.assert_allclose(points, expected.astype(float), rtol=2e-15)
+    np.testing.assert_allclose(
+        points,
+        expected.astype(float),
+        rtol=2e-15 if name not in ("erfc", "exprel_slope") else 1e-13,
+    )
     random = np.random.default_rng(0)
     for (a, b), (c, d) in np.sort(random.integers(len(NUMBERS), size=(150, 2, 2))):
         low, high = compiled.enclosure([NUMBERS[a], NUMBERS[b]], [NUMBERS[c], NUMBERS[d]])
@@ -103,7 +114,7 @@ def test_each_operation_agrees_with_numpy_and_is_enclosed(name):
 def test_exponentials_in_vector_lanes_are_right_to_rounding(name):
     graph = Graph()
     roots = without_calls(graph, [graph.apply(name, graph.new_slot())])
-    native = NativeFunctions(LaneAssembly(graph, graph.slots, 1), lanes=[roots])
+    native = NativeFunctions(LaneAssembly(graph, graph.slots, kernel_address, 1), lanes=[roots])
     ends = [0, 1e-300, -1e-9, 0.3399, -0.3401, 800, -800, np.nan]
     for points in [ends, *np.linspace(-700, 700, 800).reshape(-1, 8), np.linspace(-1, 1, 8)]:
         lanes = np.array([points, points], dtype=float)
@@ -139,7 +150,7 @@ def test_random_expressions_stay_in_their_enclosures(tree, xs, ys):
 )
 def test_a_closed_form_is_used_where_there_is_one_and_agrees_with_dopri5(flow, is_closed):
     model = pdmpdsl.loads(f"param k = 2; count n = 3; var x = 2; var y = 1; {flow}")
-    assert (program_of(model.module).linear is not None) == is_closed
+    assert (program_of(model._typed(), kernel_address).linear is not None) == is_closed
     if "if" not in flow:
         closed, numerical = (
             pdmpdsl.simulate(model, 4, method=method, rtol=1e-12) for method in ("auto", "dopri5")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from pdmpdsl.theorem import intervals, numbers, rewriting
 from pdmpdsl.theorem.domain import Domain
-from pdmpdsl.theorem.elementary import ENCLOSURES
+from pdmpdsl.theorem.elementary import RULES
 from pdmpdsl.theorem.enclosure import Enclosure
 from pdmpdsl.theorem.graph import Graph
 from pdmpdsl.theorem.intervals import Interval
@@ -56,16 +56,16 @@ def translated(expression):
 def test_functions_enclose_their_values(points, no_low, no_high):
     low, x, high = points
     span = Interval(NEG_INF if no_low else low, INF if no_high else high)
-    for name, enclose in ENCLOSURES.items():
+    for name, (enclose, *_) in RULES.items():
         value = reference(name, real(x))
         if isinstance(value, DIGITS.mpf) and DIGITS.isfinite(value):
             assert encloses(enclose(span), value), name
 
 
-@pytest.mark.parametrize("name", ENCLOSURES)
+@pytest.mark.parametrize("name", RULES)
 @pytest.mark.parametrize("x", [1e-9, 0.2, 0.3, 0.9])
 def test_functions_are_sharp_at_a_point(name, x):
-    value = ENCLOSURES[name](intervals.point(numbers.from_float(x)))
+    value = RULES[name].enclose(intervals.point(numbers.from_float(x)))
     assert value.high - value.low < value.magnitude / 10**11
 
 

@@ -7,30 +7,26 @@ from pdmpdsl.engine.kernel.numerics import fail, is_finite, tolerance
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down
 from pdmpdsl.engine.kernel.randomness import next_uniform
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.lowering.codes import (
-    BAD_VALUE,
-    GLOBAL_ERROR,
-    NOT_WHOLE,
-    OUT_OF_RANGE,
-    RUNNING,
-    STOPPED,
-)
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.tables import Slots, Solver, Tables
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import RUNNING
 
 
 @inlined
-def _overshoot(sim: Sim, slot: int, value: float) -> float:
-    return larger(sim.lowest[slot] - value, value - sim.highest[slot])
+def _overshoot(slots: Slots, slot: int, value: float) -> float:
+    return larger(slots.lowest[slot] - value, value - slots.highest[slot])
 
 
 @inlined
-def uncertainty(sim: Sim, slot: int) -> float:
-    """How far a variable that flows may be from its exact value."""
-    return GLOBAL_ERROR * tolerance(sim.flow, slot - 1, abs(sim.memory[slot]))
+def uncertainty(path: Path, solver: Solver, slot: int) -> float:
+    """Return how far a variable that flows may be from its exact value."""
+    return codes.GLOBAL_ERROR * tolerance(path.control, solver, slot - 1, abs(path.memory[slot]))
 
 
 @inlined
 def is_whole(value: float) -> bool:
-    """To rounding, so that 0.1 * 30 counts."""
+    """Tell whether a value is a whole number but for rounding, as 0.1 * 30 is."""
     error = abs(value - round_down(value + 0.5))
     return error <= 1e-9 + 1e-14 * abs(value) and abs(value) < 2.0**52
 
@@ -38,49 +34,57 @@ def is_whole(value: float) -> bool:
 @compiled
 def note_excursions(sim: Sim) -> None:
     """Remember the first time that the flow took each variable out of its range."""
+    path = sim.path
     excursions = sim.output.excursions
-    for slot in range(1, 1 + sim.flow.size):
-        value = sim.memory[slot]
-        if _overshoot(sim, slot, value) > uncertainty(sim, slot) and excursions[3 * slot] < 0:
-            excursions[3 * slot] = sim.path
-            excursions[3 * slot + 1] = sim.memory[0]
+    for slot in range(1, 1 + path.segment.size):
+        value = path.memory[slot]
+        if (
+            _overshoot(sim.tables.slots, slot, value) > uncertainty(path, sim.tables.solver, slot)
+            and excursions[3 * slot] < 0
+        ):
+            excursions[3 * slot] = path.number
+            excursions[3 * slot + 1] = path.memory[0]
             excursions[3 * slot + 2] = value
 
 
 @compiled
-def _vet(sim: Sim, slot: int, value: float, starting: bool) -> int:
-    """What is wrong with a new value, or RUNNING."""
+def _vet(path: Path, tables: Tables, slot: int, value: float, starting: bool) -> int:
+    """Return what is wrong with a new value, or RUNNING."""
+    slots = tables.slots
     if not is_finite(value):
-        return BAD_VALUE
-    if slot >= sim.first_count:
+        return codes.BAD_VALUE
+    if slot >= slots.first_count:
         if not is_whole(value):
-            return NOT_WHOLE
-        return OUT_OF_RANGE if _overshoot(sim, slot, round_down(value + 0.5)) > 0 else RUNNING
-    allowed = 1e-12 * (abs(value) + abs(sim.memory[slot]))
+            return codes.NOT_WHOLE
+        return (
+            codes.OUT_OF_RANGE if _overshoot(slots, slot, round_down(value + 0.5)) > 0 else RUNNING
+        )
+    allowed = 1e-12 * (abs(value) + abs(path.memory[slot]))
     if not starting:  # an assignment is not to blame for where the flow had gone
-        allowed += larger(_overshoot(sim, slot, sim.memory[slot]), 0.0)
-        if slot <= sim.flow.size:
-            allowed += uncertainty(sim, slot)
-    return OUT_OF_RANGE if _overshoot(sim, slot, value) > allowed else RUNNING
+        allowed += larger(_overshoot(slots, slot, path.memory[slot]), 0.0)
+        if slot <= path.segment.size:
+            allowed += uncertainty(path, tables.solver, slot)
+    return codes.OUT_OF_RANGE if _overshoot(slots, slot, value) > allowed else RUNNING
 
 
 @compiled
 def act(sim: Sim, action: int, starting: bool) -> None:
     """Make an action's draws and assignments. A failure leaves the state as it was."""
-    actions, memory = sim.actions, sim.memory
+    path, actions = sim.path, sim.tables.actions
+    memory = path.memory
     for draw in range(actions.draws[action]):
-        memory[actions.first_uniform + draw] = next_uniform(sim)
-    evaluate(actions.code, memory, actions.values, action)
+        memory[actions.first_uniform + draw] = next_uniform(path, sim.tables.randomness)
+    evaluate(actions.code, memory, sim.scratch.new_values, action)
     first, end = actions.targets.starts[action], actions.targets.starts[action + 1]
     for at in range(first, end):
-        slot, value = actions.targets.items[at], actions.values[at - first]
-        fault = _vet(sim, slot, value, starting)
+        slot, value = actions.targets.items[at], sim.scratch.new_values[at - first]
+        fault = _vet(path, sim.tables, slot, value, starting)
         if fault != RUNNING:
-            sim.slot = slot
-            fail(sim, fault, action, value)
+            path.slot = slot
+            fail(path, fault, action, value)
             return
     for at in range(first, end):
-        slot, value = actions.targets.items[at], actions.values[at - first]
-        memory[slot] = round_down(value + 0.5) if slot >= sim.first_count else value
-    if actions.stops[action] and sim.status == RUNNING:
-        sim.status = STOPPED
+        slot, value = actions.targets.items[at], sim.scratch.new_values[at - first]
+        memory[slot] = round_down(value + 0.5) if slot >= sim.tables.slots.first_count else value
+    if actions.stops[action] and path.status == RUNNING:
+        path.status = codes.STOPPED

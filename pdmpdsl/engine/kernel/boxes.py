@@ -15,7 +15,9 @@ from pdmpdsl.engine.kernel.primitives import larger, power_of_two_below, round_d
 from pdmpdsl.engine.kernel.rates import vet_rates
 from pdmpdsl.engine.kernel.segments import extent, slope_at
 from pdmpdsl.engine.kernel.switching import first_doubtful
-from pdmpdsl.engine.state import Flow, Sim
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Box, Path, Segment
+from pdmpdsl.engine.state.tables import Bounding
 from pdmpdsl.lowering.codes import CLOSED_FORM, DEGREE, RUNNING, UNBOUNDED_RATE
 
 _BEHIND = 0.15  # the radius against the direction of motion, as a fraction
@@ -23,45 +25,44 @@ _OVERLAP = 1 / 32  # of cells, so that leaving one ends inside the next
 
 
 @inlined
-def _slope_now(sim: Sim, index: int) -> float:
-    flow = sim.flow
-    if flow.stepper != CLOSED_FORM:
-        return slope_at(flow, index, sim.t)
-    moved = sim.memory[1 + index] - flow.initial[index]
-    return flow.coefficients[index] + flow.coefficients[flow.stride + index] * moved
+def _slope_now(path: Path, index: int) -> float:
+    segment = path.segment
+    if segment.stepper != CLOSED_FORM:
+        return slope_at(segment, index, path.t)
+    moved = path.memory[1 + index] - segment.initial[index]
+    return segment.coefficients[index] + segment.coefficients[segment.stride + index] * moved
 
 
 @compiled
-def scale_radii(sim: Sim, factor: float) -> None:
-    box = sim.box
-    for dimension in range(box.dimension_count):
-        box.radii[box.dimensions[dimension]] *= factor
+def scale_radii(box: Box, bounding: Bounding, factor: float) -> None:
+    for dimension in range(bounding.dimension_count):
+        box.radii[bounding.dimensions[dimension]] *= factor
     box.is_open = box.misses = 0
 
 
 @compiled
-def leave_box(sim: Sim) -> None:
-    box = sim.box
-    few = box.misses < box.miss_budget
+def leave_box(box: Box, bounding: Bounding) -> None:
+    few = box.misses < bounding.miss_budget
     box.radii[box.exit] *= 1.5 if box.misses == 0 else 1.1 if few else 0.85
     box.is_open = box.misses = 0
 
 
 @compiled
 def _place(sim: Sim) -> None:
-    box, tape = sim.box, sim.box.tape
-    shortest = smaller(1024 * resolution(sim, sim.t), 4 * sim.flow.step)
-    for dimension in range(box.dimension_count):
-        slot = box.dimensions[dimension]
-        value = sim.memory[slot]
-        slope = _slope_now(sim, slot - 1) if slot else 1.0
+    path, box, bounding, solver = sim.path, sim.path.box, sim.tables.bounding, sim.tables.solver
+    tape = sim.scratch.bounded
+    shortest = smaller(1024 * resolution(solver, path.t), 4 * path.segment.step)
+    for dimension in range(bounding.dimension_count):
+        slot = bounding.dimensions[dimension]
+        value = path.memory[slot]
+        slope = _slope_now(path, slot - 1) if slot else 1.0
         if box.radii[slot] == 0:
-            guess = larger(0.01 * abs(value), 1e-3 * sim.until * abs(slope))
+            guess = larger(0.01 * abs(value), 1e-3 * solver.until * abs(slope))
             box.radii[slot] = guess if guess > 0 else 1e-3
         # It must take a few floats of time to leave, and hold a few floats of the variable.
         least = larger(shortest * abs(slope), 1e-13 * abs(value)) + 1e-300
         radius = box.radii[slot] = larger(box.radii[slot], least)
-        if box.cell_count:  # a cell of a lattice, so that the same boxes come again
+        if sim.caches.cells.count:  # a cell of a lattice, so that the same boxes come again
             radius = power_of_two_below(radius)
             corner = round_down(value / radius) * radius
             box.low[slot] = corner - _OVERLAP * radius
@@ -72,31 +73,32 @@ def _place(sim: Sim) -> None:
         # For the rounding in the time of exit.
         margin = 0.01 * radius + 1e-15 * larger(box.high[slot], -box.low[slot])
         tape.low[slot], tape.high[slot] = box.low[slot] - margin, box.high[slot] + margin
-    tape.low[0], tape.high[0] = sim.t, smaller(box.high[0], sim.edge)
+    tape.low[0], tape.high[0] = path.t, smaller(box.high[0], path.edge)
 
 
 @inlined
 def _holds_no_switch(sim: Sim) -> bool:
-    box, tape = sim.box, sim.switches.tape
-    if not (sim.switches.count and box.dimension_count):
+    scratch, bounding = sim.scratch, sim.tables.bounding
+    tape = scratch.stateful.tape
+    if not (scratch.stateful.count and bounding.dimension_count):
         return False
-    for slot in range(1 + sim.flow.size):
+    for slot in range(1 + sim.path.segment.size):
         tape.low[slot], tape.high[slot] = -INF, INF
-    for dimension in range(box.dimension_count):
-        slot = box.dimensions[dimension]
-        tape.low[slot], tape.high[slot] = box.tape.low[slot], box.tape.high[slot]
-    enclose(tape, sim.memory)
-    return first_doubtful(sim, sim.switches) < 0
+    for dimension in range(bounding.dimension_count):
+        slot = bounding.dimensions[dimension]
+        tape.low[slot], tape.high[slot] = scratch.bounded.low[slot], scratch.bounded.high[slot]
+    enclose(tape, sim.path.memory)
+    return first_doubtful(sim.path, scratch.stateful) < 0
 
 
 @compiled
 def open_box(sim: Sim) -> None:
-    """Around the state in memory."""
-    box = sim.box
+    """Find a box around the state in memory in which every rate has a finite bound."""
+    box, bounding, transitions = sim.path.box, sim.tables.bounding, sim.tables.transitions
     box.wasted += 1
     for _ in range(600):
         _place(sim)
-        if box.cell_count:
+        if sim.caches.cells.count:
             bound_in_cell(sim)
         else:
             bound_rates(sim)
@@ -105,51 +107,51 @@ def open_box(sim: Sim) -> None:
             box.is_open, box.is_clear = 1, _holds_no_switch(sim)
             return
         vet_rates(sim)
-        if sim.status != RUNNING or box.dimension_count == 0:
+        if sim.path.status != RUNNING or bounding.dimension_count == 0:
             break
-        scale_radii(sim, 0.25)
-    for transition in range(sim.jumps.count):
-        weight = sim.jumps.weights[sim.jumps.groups[transition]]
-        if weight != 0 and not weight * box.most[sim.jumps.functions[transition]] < 1e290:
-            fail(sim, UNBOUNDED_RATE, transition, 0.0)
-    fail(sim, UNBOUNDED_RATE, 0, 0.0)
+        scale_radii(box, bounding, 0.25)
+    for transition in range(transitions.count):
+        weight = sim.path.rates.weights[transitions.bundles[transition]]
+        if weight != 0 and not weight * box.most[transitions.functions[transition]] < 1e290:
+            fail(sim.path, UNBOUNDED_RATE, transition, 0.0)
+    fail(sim.path, UNBOUNDED_RATE, 0, 0.0)
 
 
 @compiled
-def _steepest(flow: Flow, index: int) -> float:
+def _steepest(segment: Segment, index: int) -> float:
     steepest = 0.0
     for power in range(DEGREE):
-        steepest += (power + 1) * abs(flow.coefficients[power * flow.stride + index])
-    return steepest / flow.step
+        steepest += (power + 1) * abs(segment.coefficients[power * segment.stride + index])
+    return steepest / segment.step
 
 
 @inlined
-def _time_inside(sim: Sim, slot: int, end: float) -> float:
-    """A time for which a variable surely stays in the box."""
-    box, flow, index = sim.box, sim.flow, slot - 1
-    below, above = sim.memory[slot] - box.low[slot], box.high[slot] - sim.memory[slot]
+def _time_inside(path: Path, slot: int, end: float) -> float:
+    """Return a time for which a variable surely stays in the box."""
+    box, segment, index = path.box, path.segment, slot - 1
+    below, above = path.memory[slot] - box.low[slot], box.high[slot] - path.memory[slot]
     if not (below > 0 and above > 0):
         return 0.0
-    if flow.stepper == CLOSED_FORM:
-        slope, growth = _slope_now(sim, index), flow.coefficients[flow.stride + index]
-        room = above if flow.coefficients[index] > 0 else below
+    if segment.stepper == CLOSED_FORM:
+        slope, growth = _slope_now(path, index), segment.coefficients[segment.stride + index]
+        room = above if segment.coefficients[index] > 0 else below
         if abs(slope) + growth * room <= 0:
             return INF  # its limit is inside
         # The logarithm in the exact time is bounded by log(1 + x) >= x / (1 + x / 2) for x > 0,
         # and by -log(1 - x) >= x / (1 - x / 2).
         return room / (abs(slope) + 0.5 * growth * room)
-    low, high = extent(flow, index, sim.t, end)
+    low, high = extent(segment, index, path.t, end)
     room = smaller(below if low < box.low[slot] else INF, above if high > box.high[slot] else INF)
-    return room / _steepest(flow, index)
+    return room / _steepest(segment, index)
 
 
 @inlined
-def time_of_exit(sim: Sim, end: float) -> float:
-    """Until when the segment surely stays in the box, up to `end`. Sets `exit`."""
-    box, leaves = sim.box, INF
-    for dimension in range(box.dimension_count):
-        slot = box.dimensions[dimension]
-        time = sim.t + _time_inside(sim, slot, end) if slot else box.high[0]
+def time_of_exit(path: Path, bounding: Bounding, end: float) -> float:
+    """Return until when the segment surely stays in the box, up to `end`, and set `exit`."""
+    leaves = INF
+    for dimension in range(bounding.dimension_count):
+        slot = bounding.dimensions[dimension]
+        time = path.t + _time_inside(path, slot, end) if slot else path.box.high[0]
         if time < leaves:
-            leaves, box.exit = time, slot
+            leaves, path.box.exit = time, slot
     return leaves

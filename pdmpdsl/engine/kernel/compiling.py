@@ -28,7 +28,7 @@ from numba.extending import (
     register_model,
 )
 
-from pdmpdsl.engine.structs import Floats, Ints, Struct
+from pdmpdsl.engine.state.structs import Floats, Ints, Struct
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -129,6 +129,9 @@ def _field_pointer(context: Any, builder: Any, struct: Any, base: Any, name: str
 
 @lower_getattr_generic(StructPointer)
 def _get_field(context: Any, builder: Any, struct: Any, base: Any, name: str) -> Any:
+    position, kind = struct.fields[name]
+    if issubclass(kind, Struct):
+        return builder.gep(base, [WORD(position)], inbounds=True)
     pointer = _field_pointer(context, builder, struct, base, name)
     return apart(builder, builder.load(pointer), f"{struct}.{name}")
 
@@ -197,17 +200,17 @@ def _declare(function: Function, generate: Callable[..., Any]) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """A function of the kernel."""
+    """Make a function part of the kernel."""
     return _define(function, is_inlined=False)
 
 
 def inlined(function: Function) -> Function:
-    """A function of the kernel that is part of a hot loop."""
+    """Make a function part of the kernel, inlined because a hot loop calls it."""
     return _define(function, is_inlined=True)
 
 
 def exported(function: Callable[..., Any]) -> Any:
-    """A function that Python or a model's machine code calls."""
+    """Make a function of the kernel callable by Python and by a model's machine code."""
     return numba.cfunc(_signature(function), **_OPTIONS)(function)
 
 

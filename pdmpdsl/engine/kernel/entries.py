@@ -18,82 +18,85 @@ from pdmpdsl.engine.kernel.starting import set_initial_state
 from pdmpdsl.engine.kernel.stimuli import find_next_edge, pass_knots
 from pdmpdsl.engine.kernel.switching import update_switches
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
-from pdmpdsl.engine.state import Sim, Tape
-from pdmpdsl.engine.structs import Floats
-from pdmpdsl.lowering.codes import (
-    CLOSED_FORM,
-    EXPLICIT,
-    LEFT_THINNING,
-    RUNNING,
-    STOPPED,
-    UNBOUNDED_RATE,
-)
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.scratch import Tape
+from pdmpdsl.engine.state.structs import Floats
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import RUNNING
 
 
 @compiled
 def _begin_path(sim: Sim) -> None:
     """Leave nothing of the last path that could affect this one."""
-    flow, stimuli = sim.flow, sim.stimuli
-    for slot in range(sim.start.slot_count):
-        sim.memory[slot] = sim.start.memory[slot]
-    sim.t = sim.disturbed = stimuli.next_edge = 0.0
-    sim.reach = sim.until
-    sim.status = RUNNING
-    sim.output.taken = stimuli.passed = stimuli.knots_passed = flow.stiffness = flow.segments = 0
-    flow.stepper, flow.next_step = flow.first_stepper, 0.01 * sim.until
-    begin_stream(sim.stream, sim.path)
-    begin_counting(sim)
-    pass_knots(sim)
-    update_switches(sim, stimuli.switches)
+    path, control, schedule = sim.path, sim.path.control, sim.path.schedule
+    segment, slots, solver = sim.path.segment, sim.tables.slots, sim.tables.solver
+    for slot in range(slots.count):
+        path.memory[slot] = slots.initial[slot]
+    path.t = path.disturbed = schedule.next_edge = 0.0
+    path.reach = solver.until
+    path.status = RUNNING
+    path.samples = schedule.edges_passed = schedule.knots_passed = control.stiffness = (
+        control.segments
+    ) = 0
+    segment.stepper, control.next_step = solver.first_stepper, 0.01 * solver.until
+    begin_stream(path.stream, sim.tables.randomness, path.number)
+    begin_counting(path.counter, solver)
+    pass_knots(path, sim.tables.knots)
+    update_switches(path, sim.scratch.timed)
     set_initial_state(sim)
-    for index in range(flow.size):
-        size = abs(sim.memory[1 + index])
-        flow.peaks[index] = size if size > 0 else flow.assumed_sizes[index]
-    update_switches(sim, sim.switches)
+    for index in range(segment.size):
+        size = abs(path.memory[1 + index])
+        control.peaks[index] = size if size > 0 else sim.tables.equations.assumed_sizes[index]
+    update_switches(path, sim.scratch.stateful)
     find_next_edge(sim)
     arm_events(sim)
-    weigh_all(sim)
+    weigh_all(path, sim.tables.transitions)
 
 
 @compiled
 def _end_path(sim: Sim) -> None:
     """Run what thinning has left of a path by hitting times, and record it."""
-    output = sim.output
-    if sim.status == UNBOUNDED_RATE and sim.may_stop_thinning:
-        sim.status = RUNNING
-    if sim.status == RUNNING and sim.t < sim.until:
+    output, path, segment, solver = sim.output, sim.path, sim.path.segment, sim.tables.solver
+    if path.status == codes.UNBOUNDED_RATE and solver.may_stop_thinning:
+        path.status = RUNNING
+    if path.status == RUNNING and path.t < solver.until:
         # The process is Markov, so another method may take over at any time.
-        if sim.thins:
-            sim.adapted |= LEFT_THINNING
-        if sim.flow.stepper == CLOSED_FORM:
-            sim.flow.stepper = EXPLICIT
+        if solver.thins:
+            output.adapted |= codes.LEFT_THINNING
+        if segment.stepper == codes.CLOSED_FORM:
+            segment.stepper = codes.EXPLICIT
         hit(sim)
-    if sim.status == STOPPED:
+    if path.status == codes.STOPPED:
         watch_breaches(sim)
-    if sim.status > STOPPED:
+    if path.status > codes.STOPPED:
         return
     note_excursions(sim)
-    record_before(sim, INF, False)
-    output.jump_counts[output.finished] = sim.jumps.taken
-    output.stop_times[output.finished] = sim.t if sim.status == STOPPED else NAN
+    record_before(output, path, INF, False)
+    output.jump_counts[output.finished] = path.counter.taken
+    output.stop_times[output.finished] = path.t if path.status == codes.STOPPED else NAN
     output.finished += 1
     output.events.offsets[output.finished] = output.events.rows
     output.jumps.offsets[output.finished] = output.jumps.rows
-    sim.progress[0] = output.finished
-    sim.path += 1
-    sim.status = RUNNING
+    output.progress[0] = output.finished
+    path.number += 1
+    path.status = RUNNING
 
 
 @compiled
 def _has_path_to_thin(sim: Sim) -> bool:
     """Run paths until one is ready to be thinned, or none is left, or one does not finish."""
-    while not sim.window.is_open and sim.output.finished < sim.output.path_count and goes_on(sim):
+    window = sim.path.window
+    while (
+        not window.is_open
+        and sim.output.finished < sim.output.path_count
+        and goes_on(sim.output, sim.path)
+    ):
         _begin_path(sim)
-        if sim.thins:
+        if sim.tables.solver.thins:
             begin_thinning(sim)
-        if not sim.window.is_open:
+        if not window.is_open:
             _end_path(sim)
-    return sim.window.is_open != 0
+    return window.is_open != 0
 
 
 @exported
@@ -109,9 +112,9 @@ def run_pairs(one: Sim, other: Sim) -> None:
     """Interleave two sets of paths for as long as both last; `run_paths` can take up the rest."""
     while _has_path_to_thin(one) and _has_path_to_thin(other):
         thin_both(one, other)
-        if not one.window.is_open:
+        if not one.path.window.is_open:
             _end_path(one)
-        if not other.window.is_open:
+        if not other.path.window.is_open:
             _end_path(other)
 
 

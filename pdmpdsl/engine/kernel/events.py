@@ -16,14 +16,11 @@ from pdmpdsl.engine.kernel.switching import (
     update_switches,
 )
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.lowering.codes import (
-    EVENTS_ACCUMULATE,
-    FIXED_STEP,
-    RUNNING,
-    SIGN,
-    STOPPED,
-    SWITCH_CHATTERS,
-)
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.scratch import Scratch
+from pdmpdsl.engine.state.tables import Solver
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import RUNNING
 
 _LONGEST_CASCADE = 10_000
 _CROSSINGS_PER_CHECK = 4096
@@ -37,29 +34,29 @@ _RECOVERY = 1.001  # at each firing, so that only geometric shrinking counts, an
 @compiled
 def arm_events(sim: Sim) -> None:
     """A condition that holds at the start has not turned true."""
-    events = sim.events
-    evaluate(events.code, sim.memory, events.conditions, 0)
+    firings, events = sim.path.firings, sim.tables.events
+    evaluate(events.code, sim.path.memory, sim.scratch.conditions, 0)
     for event in range(events.count):
-        events.was_true[event] = events.conditions[event] != 0
-        events.armed[event] = 1
-        events.due[event] = events.crowded[event] = 0
-        events.last_times[event] = events.last_gaps[event] = events.longest_gaps[event] = 0.0
-        events.shrinkage[event], events.fired[event], events.triggers[event] = 1.0, -1.0, -1
-    events.crossings, events.checked_time = 0, 0.0
+        firings.was_true[event] = sim.scratch.conditions[event] != 0
+        firings.armed[event] = 1
+        firings.due[event] = firings.crowded[event] = 0
+        firings.last_times[event] = firings.last_gaps[event] = firings.longest_gaps[event] = 0.0
+        firings.shrinkage[event], firings.fired[event], firings.triggers[event] = 1.0, -1.0, -1
+    firings.crossings, firings.checked_time = 0, 0.0
 
 
 @compiled
 def _next_due(sim: Sim) -> int:
-    events, first = sim.events, -1
-    evaluate(events.code, sim.memory, events.conditions, 0)
+    firings, events, first = sim.path.firings, sim.tables.events, -1
+    evaluate(events.code, sim.path.memory, sim.scratch.conditions, 0)
     for event in range(events.count - 1, -1, -1):
-        is_true = events.conditions[event] != 0
-        if events.conditions[events.count + event] != 0:
-            events.armed[event] = 1
-        if is_true and events.armed[event] and not events.was_true[event]:
-            events.due[event] = 1
-        events.was_true[event] = is_true
-        if events.due[event]:
+        is_true = sim.scratch.conditions[event] != 0
+        if sim.scratch.conditions[events.count + event] != 0:
+            firings.armed[event] = 1
+        if is_true and firings.armed[event] and not firings.was_true[event]:
+            firings.due[event] = 1
+        firings.was_true[event] = is_true
+        if firings.due[event]:
             first = event
     return first
 
@@ -70,30 +67,30 @@ def settle(sim: Sim) -> bool:
 
     Once the path has stopped, events due at that instant are recorded but change nothing.
     """
-    events, changed = sim.events, False
+    path, firings, events, changed = sim.path, sim.path.firings, sim.tables.events, False
     for _ in range(_LONGEST_CASCADE + events.count):
         event = _next_due(sim) if events.count else -1
-        if event < 0 or sim.status > STOPPED:
+        if event < 0 or path.status > codes.STOPPED:
             return changed
-        events.due[event] = events.armed[event] = 0
-        events.last, events.fired[event] = event, sim.t
-        append(sim, sim.output.events, event)
-        if events.actions[event] >= 0 and sim.status == RUNNING:
+        firings.due[event] = firings.armed[event] = 0
+        firings.last, firings.fired[event] = event, path.t
+        append(sim.output, path, sim.output.events, event)
+        if events.actions[event] >= 0 and path.status == RUNNING:
             act(sim, events.actions[event], False)
-            update_switches(sim, sim.switches)
+            update_switches(path, sim.scratch.stateful)
             changed = True
-    fail(sim, EVENTS_ACCUMULATE, events.last, sim.t)
+    fail(path, codes.EVENTS_ACCUMULATE, firings.last, path.t)
     return changed
 
 
 @compiled
-def _note_firing(sim: Sim, event: int, trigger: int) -> None:
-    events = sim.events
-    gap, events.last_times[event] = sim.t - events.last_times[event], sim.t
-    ratio = larger(gap / larger(events.last_gaps[event], 1e-300), 0.05)
-    events.shrinkage[event] = smaller(events.shrinkage[event] * ratio * _RECOVERY, 1.0)
-    events.last_gaps[event], events.triggers[event] = gap, trigger
-    events.overshoots[event] = abs(sim.switches.arguments[trigger])
+def _note_firing(path: Path, scratch: Scratch, event: int, trigger: int) -> None:
+    firings = path.firings
+    gap, firings.last_times[event] = path.t - firings.last_times[event], path.t
+    ratio = larger(gap / larger(firings.last_gaps[event], 1e-300), 0.05)
+    firings.shrinkage[event] = smaller(firings.shrinkage[event] * ratio * _RECOVERY, 1.0)
+    firings.last_gaps[event], firings.triggers[event] = gap, trigger
+    firings.overshoots[event] = abs(scratch.stateful.arguments[trigger])
 
 
 @compiled
@@ -101,87 +98,94 @@ def watch_breaches(sim: Sim) -> None:
     """Once firings have collapsed to rounding, the state may no longer get back across the
     boundary. The event then falls silent, and the flow goes on through: a ball through its floor.
     """
-    events, switches = sim.events, sim.switches
+    path, firings, events = sim.path, sim.path.firings, sim.tables.events
+    switches = sim.scratch.stateful
     for event in range(events.count):
-        trigger = events.triggers[event]
-        if events.shrinkage[event] >= _COLLAPSED or events.actions[event] < 0:
+        trigger = firings.triggers[event]
+        if firings.shrinkage[event] >= _COLLAPSED or events.actions[event] < 0:
             continue
-        if events.was_true[event] or switches.kinds[trigger] == SIGN:
-            evaluate(switches.code, sim.memory, switches.arguments, 0)
-            argument, held = switches.arguments[trigger], sim.memory[switches.slots[trigger]]
+        if firings.was_true[event] or switches.kinds[trigger] == codes.SIGN:
+            evaluate(switches.code, path.memory, switches.arguments, 0)
+            argument, held = switches.arguments[trigger], path.memory[switches.slots[trigger]]
             is_beyond = switch_value(switches.kinds[trigger], argument) == held
-            is_overdue = sim.t - events.last_times[event] > 100 * events.last_gaps[event]
-            if is_beyond and is_overdue and abs(argument) > 2 * events.overshoots[event]:
-                fail(sim, EVENTS_ACCUMULATE, event, events.last_times[event])
+            is_overdue = path.t - firings.last_times[event] > 100 * firings.last_gaps[event]
+            if is_beyond and is_overdue and abs(argument) > 2 * firings.overshoots[event]:
+                fail(path, codes.EVENTS_ACCUMULATE, event, firings.last_times[event])
 
 
 @compiled
-def _watch_crowding(sim: Sim, event: int) -> None:
+def _watch_crowding(path: Path, solver: Solver, event: int) -> None:
     """Firings that accumulate may level off where a step's error makes up for what each loses:
     under a fixed step, at about one a step."""
-    events = sim.events
-    gap = events.last_gaps[event]
-    events.longest_gaps[event] = larger(events.longest_gaps[event], gap)
-    is_crowded, most = events.shrinkage[event] < _COLLAPSED, _ADAPTIVE_CROWD
-    if sim.flow.stepper == FIXED_STEP:
-        is_crowded = gap <= smaller(4 * sim.flow.largest_step, events.longest_gaps[event] / 16)
+    firings = path.firings
+    gap = firings.last_gaps[event]
+    firings.longest_gaps[event] = larger(firings.longest_gaps[event], gap)
+    is_crowded, most = firings.shrinkage[event] < _COLLAPSED, _ADAPTIVE_CROWD
+    if path.segment.stepper == codes.FIXED_STEP:
+        is_crowded = gap <= smaller(4 * solver.largest_step, firings.longest_gaps[event] / 16)
         most = _CROWD
     if not is_crowded:
-        events.crowded[event], events.crowded_since[event] = 0, sim.t
+        firings.crowded[event], firings.crowded_since[event] = 0, path.t
         return
-    events.crowded[event] += 1
-    if events.crowded[event] > most:
-        fail(sim, EVENTS_ACCUMULATE, event, events.crowded_since[event])
+    firings.crowded[event] += 1
+    if firings.crowded[event] > most:
+        fail(path, codes.EVENTS_ACCUMULATE, event, firings.crowded_since[event])
 
 
 @compiled
 def _watch_progress(sim: Sim, trigger: int) -> None:
-    events = sim.events
+    path, firings, events = sim.path, sim.path.firings, sim.tables.events
     for event in range(events.count):
-        if events.fired[event] == sim.t:
-            _note_firing(sim, event, trigger)
+        if firings.fired[event] == path.t:
+            _note_firing(path, sim.scratch, event, trigger)
             if events.actions[event] >= 0:
-                _watch_crowding(sim, event)
-    events.crossings += 1
-    if events.crossings < _CROSSINGS_PER_CHECK:
+                _watch_crowding(path, sim.tables.solver, event)
+    firings.crossings += 1
+    if firings.crossings < _CROSSINGS_PER_CHECK:
         return
-    if sim.t - events.checked_time > larger(1e-7 * sim.t, events.least_progress):
-        events.crossings, events.checked_time = 0, sim.t
-    elif events.last >= 0:
-        fail(sim, EVENTS_ACCUMULATE, events.last, sim.t)
-    elif events.crossings > _CROSSINGS_PER_CHECK + 16:  # the wait lets an event take the blame
-        fail(sim, SWITCH_CHATTERS, sim.switches.changed, sim.t)
+    if path.t - firings.checked_time > larger(1e-7 * path.t, events.least_progress):
+        firings.crossings, firings.checked_time = 0, path.t
+    elif firings.last >= 0:
+        fail(path, codes.EVENTS_ACCUMULATE, firings.last, path.t)
+    elif firings.crossings > _CROSSINGS_PER_CHECK + 16:  # the wait lets an event take the blame
+        fail(path, codes.SWITCH_CHATTERS, sim.scratch.stateful.changed, path.t)
 
 
 @compiled
 def _ignore_echoes(sim: Sim, trigger: int) -> None:
     """An event at `x == 1` fires just past 1. If a body turns the flow round, the way back across
     that rounding belongs to the same moment."""
-    events = sim.events
-    for event in range(events.count if sim.switches.kinds[trigger] == SIGN else 0):
-        if events.triggers[event] == trigger and sim.t - events.last_times[event] < _ECHO * sim.t:
-            events.was_true[event] = 1
+    firings = sim.path.firings
+    for event in range(
+        sim.tables.events.count if sim.scratch.stateful.kinds[trigger] == codes.SIGN else 0
+    ):
+        if (
+            firings.triggers[event] == trigger
+            and sim.path.t - firings.last_times[event] < _ECHO * sim.path.t
+        ):
+            firings.was_true[event] = 1
 
 
 @compiled
 def cross(sim: Sim) -> None:
     """Handle a stimulus edge or a change of a switch that the flow has reached."""
-    at_edge = sim.t >= sim.edge
-    sim.events.last = -1
+    path, scratch = sim.path, sim.scratch
+    at_edge = path.t >= path.edge
+    path.firings.last = -1
     watch_breaches(sim)
-    trigger = first_changed(sim, sim.switches) if sim.switches.count else -1
+    trigger = first_changed(path, scratch.stateful) if scratch.stateful.count else -1
     if trigger >= 0:
         _ignore_echoes(sim, trigger)
     # A sign that passes zero between two floats rests there for a moment, so that `x == 1` fires.
-    passing = mark_passing_zero(sim, sim.stimuli.switches) + mark_passing_zero(sim, sim.switches)
+    passing = mark_passing_zero(path, scratch.timed) + mark_passing_zero(path, scratch.stateful)
     if at_edge:
-        pass_knots(sim)
+        pass_knots(path, sim.tables.knots)
     for _ in range(2 if passing else 1):
         if at_edge:
-            update_switches(sim, sim.stimuli.switches)
-        update_switches(sim, sim.switches)
-        rest_at_zero(sim, sim.stimuli.switches)
-        rest_at_zero(sim, sim.switches)
+            update_switches(path, scratch.timed)
+        update_switches(path, scratch.stateful)
+        rest_at_zero(path, scratch.timed)
+        rest_at_zero(path, scratch.stateful)
         settle(sim)
     if at_edge:
         find_next_edge(sim)

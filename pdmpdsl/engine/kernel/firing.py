@@ -6,16 +6,9 @@ from pdmpdsl.engine.kernel.actions import act
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.numerics import fail, goes_on, resolution
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.lowering.codes import (
-    JUMPS_ACCUMULATE,
-    OUT_OF_RANGE,
-    SOURCE,
-    SOURCE_GROUP,
-    STOPPED,
-    TARGET,
-    TARGET_GROUP,
-    TOO_MANY_JUMPS,
-)
+from pdmpdsl.engine.state.path import Counter, Path
+from pdmpdsl.engine.state.tables import Solver, Transitions
+from pdmpdsl.lowering import codes
 
 _JUMPS_PER_CHECK = 4096
 _QUICKER = 0.95
@@ -26,79 +19,79 @@ _SHARE_OF_LIMIT = 256  # a burst may saturate, so give it this fraction of max_j
 @compiled
 def fire(sim: Sim, transition: int) -> None:
     """Change the state in memory, unless that fails."""
-    jumps, memory = sim.jumps, sim.memory
-    changes = jumps.changes
+    path, slots, transitions = sim.path, sim.tables.slots, sim.tables.transitions
+    memory = path.memory
+    changes = transitions.changes
     first, end = changes.starts[transition], changes.starts[transition + 1]
     for at in range(first, end, 2):
         slot = changes.items[at]
         value = memory[slot] + changes.items[at + 1]
-        if not sim.lowest[slot] <= value <= sim.highest[slot]:
-            sim.slot = slot
-            fail(sim, OUT_OF_RANGE, -1 - transition, value)
+        if not slots.lowest[slot] <= value <= slots.highest[slot]:
+            path.slot = slot
+            fail(path, codes.OUT_OF_RANGE, -1 - transition, value)
             return
-    if jumps.actions[transition] >= 0:
-        act(sim, jumps.actions[transition], False)
-    if sim.status <= STOPPED:
+    if transitions.actions[transition] >= 0:
+        act(sim, transitions.actions[transition], False)
+    if path.status <= codes.STOPPED:
         for at in range(first, end, 2):
             memory[changes.items[at]] += changes.items[at + 1]
 
 
 @inlined
-def fire_plainly(sim: Sim, move: int) -> None:
+def fire_plainly(path: Path, transitions: Transitions, move: int) -> None:
     """Move one unit, and its weight, by the row of `moves` that starts here. It cannot fail."""
-    moves, weights = sim.jumps.moves, sim.jumps.weights
-    weights[moves[move + SOURCE_GROUP]] -= 1
-    weights[moves[move + TARGET_GROUP]] += 1
-    sim.memory[moves[move + SOURCE]] -= 1
-    sim.memory[moves[move + TARGET]] += 1
+    moves, weights = transitions.moves, path.rates.weights
+    weights[moves[move + codes.SOURCE_BUNDLE]] -= 1
+    weights[moves[move + codes.TARGET_BUNDLE]] += 1
+    path.memory[moves[move + codes.SOURCE]] -= 1
+    path.memory[moves[move + codes.TARGET]] += 1
 
 
 @inlined
 def show_progress(sim: Sim) -> None:
-    sim.progress[0] = sim.output.finished + sim.t / sim.until
+    sim.output.progress[0] = sim.output.finished + sim.path.t / sim.tables.solver.until
 
 
 @compiled
-def _watch_doubling(sim: Sim) -> None:
-    """In an explosion, the time that the number of jumps takes to double shrinks geometrically."""
-    jumps = sim.jumps
-    span = sim.t - jumps.doubling_time
-    ratio = span / jumps.doubling_span
-    jumps.quickening = jumps.quickening + 1 if ratio < _QUICKER else 0
-    jumps.doubling_time, jumps.doubling_span = sim.t, span
-    jumps.doubling *= 2
-    if jumps.quickening >= _DOUBLINGS and jumps.taken > jumps.limit // _SHARE_OF_LIMIT:
-        climax = sim.t + span * ratio / (1 - ratio)
-        if climax < sim.until:
-            fail(sim, JUMPS_ACCUMULATE, jumps.last, climax)
+def _watch_doubling(path: Path, solver: Solver) -> None:
+    """Fail if the time in which the number of jumps doubles shrinks geometrically."""
+    counter = path.counter
+    span = path.t - counter.doubling_time
+    ratio = span / counter.doubling_span
+    counter.quickening = counter.quickening + 1 if ratio < _QUICKER else 0
+    counter.doubling_time, counter.doubling_span = path.t, span
+    counter.doubling *= 2
+    if counter.quickening >= _DOUBLINGS and counter.taken > solver.max_jumps // _SHARE_OF_LIMIT:
+        climax = path.t + span * ratio / (1 - ratio)
+        if climax < solver.until:
+            fail(path, codes.JUMPS_ACCUMULATE, counter.last, climax)
 
 
 @compiled
 def check_jumps(sim: Sim) -> None:
-    """To be called when `taken` reaches `next_check`."""
-    jumps = sim.jumps
-    if jumps.taken > jumps.limit:
-        fail(sim, TOO_MANY_JUMPS, jumps.last, sim.t)
-    elif jumps.taken >= _JUMPS_PER_CHECK and sim.t - jumps.checked_time < 64 * resolution(
-        sim, sim.t
+    """Check the number and the pace of the jumps, when `taken` has reached `next_check`."""
+    path, counter, solver = sim.path, sim.path.counter, sim.tables.solver
+    if counter.taken > solver.max_jumps:
+        fail(path, codes.TOO_MANY_JUMPS, counter.last, path.t)
+    elif counter.taken >= _JUMPS_PER_CHECK and path.t - counter.checked_time < 64 * resolution(
+        solver, path.t
     ):
-        fail(sim, JUMPS_ACCUMULATE, jumps.last, sim.t)
-    elif jumps.taken >= jumps.doubling:
-        _watch_doubling(sim)
-    jumps.checked_time = sim.t
-    jumps.next_check = jumps.taken + (
-        jumps.taken if jumps.taken < _JUMPS_PER_CHECK else _JUMPS_PER_CHECK
+        fail(path, codes.JUMPS_ACCUMULATE, counter.last, path.t)
+    elif counter.taken >= counter.doubling:
+        _watch_doubling(path, solver)
+    counter.checked_time = path.t
+    counter.next_check = counter.taken + (
+        counter.taken if counter.taken < _JUMPS_PER_CHECK else _JUMPS_PER_CHECK
     )
-    if jumps.next_check > jumps.limit:
-        jumps.next_check = jumps.limit + 1
+    if counter.next_check > solver.max_jumps:
+        counter.next_check = solver.max_jumps + 1
     show_progress(sim)
-    goes_on(sim)
+    goes_on(sim.output, path)
 
 
 @compiled
-def begin_counting(sim: Sim) -> None:
-    jumps = sim.jumps
-    jumps.taken = jumps.last = jumps.quickening = 0
-    jumps.doubling = 256
-    jumps.next_check = 256 if jumps.limit >= 256 else jumps.limit + 1
-    jumps.checked_time = jumps.doubling_time = jumps.doubling_span = 0.0
+def begin_counting(counter: Counter, solver: Solver) -> None:
+    counter.taken = counter.last = counter.quickening = 0
+    counter.doubling = 256
+    counter.next_check = 256 if solver.max_jumps >= 256 else solver.max_jumps + 1
+    counter.checked_time = counter.doubling_time = counter.doubling_span = 0.0

@@ -28,7 +28,7 @@ from pdmpdsl.engine.kernel.primitives import (
     store,
 )
 from pdmpdsl.engine.kernel.randomness import next_threshold, next_uniform
-from pdmpdsl.engine.kernel.rates import sum_loads, vet_rates, weigh
+from pdmpdsl.engine.kernel.rates import sum_multipliers, vet_rates, weigh
 from pdmpdsl.engine.kernel.recording import record_before
 from pdmpdsl.engine.kernel.roots import cubic, root
 from pdmpdsl.engine.kernel.segments import locate
@@ -41,54 +41,57 @@ from pdmpdsl.engine.kernel.windows import (
     finish_window,
     horizon,
 )
-from pdmpdsl.engine.state import Flow, Jumps, Sim
-from pdmpdsl.lowering.codes import (
-    CONDITIONS,
-    EFFECTS,
-    FIXED_STEP,
-    FLOW,
-    IS_PLAIN,
-    JUMPS_ACCUMULATE,
-    LANES,
-    MOVE_WIDTH,
-    RUNNING,
-)
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path, Rates, Segment
+from pdmpdsl.engine.state.tables import Transitions
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import FLOW, LANES, MOVE_WIDTH, RUNNING
 
 _NO_JUMP = -1
-_TRUSTED_RISE = 1000  # a step's error in a rate function was judged by the load that it had
+_TRUSTED_RISE = 1000  # a step's error in a rate function was judged by the multiplier that it had
 
 
 @compiled
-def _reweigh(sim: Sim, transition: int) -> int:
+def _reweigh(path: Path, transitions: Transitions, transition: int) -> int:
     """Follow the dependency graph from the slots that a jump changed. Returns what is now stale."""
-    jumps, has_fallen, stale = sim.jumps, False, 0
-    touched, readers, members = jumps.touched, jumps.groups_reading, jumps.members
+    rates, has_fallen, stale = path.rates, False, 0
+    touched, readers, members = (
+        transitions.touched,
+        transitions.bundles_reading,
+        transitions.members,
+    )
     for at in range(touched.starts[transition], touched.starts[transition + 1]):
         slot = touched.items[at]
         for reader in range(readers.starts[slot], readers.starts[slot + 1]):
-            group = readers.items[reader]
-            weight = jumps.weights[group] = weigh(sim, group)
-            for member in range(members.starts[group], members.starts[group + 1]):
+            bundle = readers.items[reader]
+            weight = rates.weights[bundle] = weigh(path, transitions, bundle)
+            for member in range(members.starts[bundle], members.starts[bundle + 1]):
                 other = members.items[member]
-                share, function = jumps.scales[other] * weight, jumps.functions[other]
-                before = jumps.loads[function]
-                after = jumps.loads[function] = before + (share - jumps.shares[jumps.seats[other]])
-                jumps.shares[jumps.seats[other]] = share
-                jumps.heaviest[function] = larger(jumps.heaviest[function], before)
-                has_fallen |= after < TRUSTED_FALL * jumps.heaviest[function]
-                jumps.lightest[function] = smaller(jumps.lightest[function], before)
-                if after > _TRUSTED_RISE * larger(jumps.lightest[function], 1.0):
-                    jumps.lightest[function] = after
-                    stale |= FLOW if sim.box.varies[function] else 0
+                factor, function = transitions.scales[other] * weight, transitions.functions[other]
+                before = rates.multipliers[function]
+                after = rates.multipliers[function] = before + (
+                    factor - rates.factors[transitions.positions[other]]
+                )
+                rates.factors[transitions.positions[other]] = factor
+                rates.greatest[function] = larger(rates.greatest[function], before)
+                has_fallen |= after < TRUSTED_FALL * rates.greatest[function]
+                rates.least[function] = smaller(rates.least[function], before)
+                if after > _TRUSTED_RISE * larger(rates.least[function], 1.0):
+                    rates.least[function] = after
+                    stale |= FLOW if transitions.varies[function] else 0
     if has_fallen:
-        sum_loads(jumps)
+        sum_multipliers(path, transitions)
     return stale
 
 
 @inlined
-def _about(flow: Flow, first: int, x: float, power: int) -> Vector:
-    """The coefficients of s**power in a vector of integrated rate functions at x + s."""
-    terms, stride, at = shifted(flow.coefficients, flow.size + first), flow.stride, spread(x)
+def _about(segment: Segment, first: int, x: float, power: int) -> Vector:
+    """Return the coefficients of s**power in a vector of integrated rate functions at x + s."""
+    terms, stride, at = (
+        shifted(segment.coefficients, segment.size + first),
+        segment.stride,
+        spread(x),
+    )
     c2, c3, c4 = load(terms, stride), load(terms, 2 * stride), load(terms, 3 * stride)
     if power == 1:
         low, high = load(terms, 0) + at * (c2 + c2), spread(3.0) * c3 + at * (spread(4.0) * c4)
@@ -99,145 +102,165 @@ def _about(flow: Flow, first: int, x: float, power: int) -> Vector:
 
 
 @inlined
-def _total(sim: Sim, functions: int, loads: Vector, x: float, power: int) -> float:
-    """Likewise in the integrated total rate. `loads` are those of the first vector."""
-    total = loads * _about(sim.flow, 0, x, power)
+def _total(
+    rates: Rates, segment: Segment, functions: int, multipliers: Vector, x: float, power: int
+) -> float:
+    """Return that coefficient in the integrated total rate, given the first `multipliers`."""
+    total = multipliers * _about(segment, 0, x, power)
     for first in range(LANES, functions, LANES):
-        total = total + load(sim.jumps.loads, first) * _about(sim.flow, first, x, power)
+        total = total + load(rates.multipliers, first) * _about(segment, first, x, power)
     return add_lanes(total)
 
 
 @inlined
-def _interpolated(flow: Flow, first: int, x: float) -> Vector:
-    """Rate functions, times the step, from the derivative of their integrals."""
-    return not_negative(_about(flow, first, x, 1))
+def _interpolated(segment: Segment, first: int, x: float) -> Vector:
+    """Return the rate functions, times the step, from the derivative of their integrals."""
+    return not_negative(_about(segment, first, x, 1))
 
 
 @compiled
 def _evaluate_rates(sim: Sim) -> None:
-    """What `vet_rates` lets pass and is no rate has no weight, or is zero within the error."""
-    locate(sim, sim.t)
+    """Evaluate the rates now. One that passes `vet_rates` though it is no rate counts as 0."""
+    locate(sim.path, sim.path.t)
     vet_rates(sim)
-    for function in range(sim.jumps.function_count):
-        if not 0 <= sim.jumps.values[function] < INF:
-            sim.jumps.values[function] = 0.0
+    for function in range(sim.tables.transitions.function_count):
+        if not 0 <= sim.scratch.rate_values[function] < INF:
+            sim.scratch.rate_values[function] = 0.0
 
 
 @inlined
-def _choose(jumps: Jumps, functions: int, values: Vector, u: float) -> int:
+def _choose(sim: Sim, functions: int, values: Vector, u: float) -> int:
     """Bin the rates in their numbered order: the paper's H."""
+    rates, transitions = sim.path.rates, sim.tables.transitions
     in_lane = spread(0.0)
-    for at in range(0, jumps.count, LANES):
+    for at in range(0, transitions.count, LANES):
         if functions <= LANES:
-            seated = permute(values, jumps.seated_functions, at)
+            placed = permute(values, transitions.function_at, at)
         else:
-            seated = gather(jumps.values, jumps.seated_functions, at)
-        in_lane = in_lane + load(jumps.shares, at) * seated
-        store(jumps.sums, at, in_lane)
+            placed = gather(sim.scratch.rate_values, transitions.function_at, at)
+        in_lane = in_lane + load(rates.factors, at) * placed
+        store(sim.scratch.rate_sums, at, in_lane)
     through_lane = running_sums(in_lane)
     position = spread(u) * spread(last_lane(through_lane)) - (through_lane - in_lane)
     chosen = 0
-    for at in range(0, jumps.count, LANES):
-        chosen += count_reached(load(jumps.sums, at), position)
-    if likely(chosen < jumps.count) and likely(jumps.weights[jumps.groups[chosen]] > 0):
+    for at in range(0, transitions.count, LANES):
+        chosen += count_reached(load(sim.scratch.rate_sums, at), position)
+    if likely(chosen < transitions.count) and likely(
+        rates.weights[transitions.bundles[chosen]] > 0
+    ):
         return chosen
     return _NO_JUMP  # the total was only rounding
 
 
 @inlined
-def _shift(sim: Sim, transition: int, move: int, loads: Vector) -> Vector:
-    """Make a plain move by the table of shifts. Returns the new loads."""
-    jumps = sim.jumps
-    fire_plainly(sim, move)
-    row = shifted(jumps.shifts, transition * jumps.shift_width)
-    for at in range(0, jumps.count, LANES):
-        store(jumps.shares, at, load(jumps.shares, at) + load(row, LANES + at))
-    loads = loads + load(row, 0)
-    store(jumps.loads, 0, loads)
-    return loads
+def _update(
+    path: Path, transitions: Transitions, transition: int, move: int, multipliers: Vector
+) -> Vector:
+    """Make a plain move by the table of updates. Returns the new multipliers."""
+    fire_plainly(path, transitions, move)
+    row = shifted(transitions.updates, transition * transitions.update_width)
+    for at in range(0, transitions.count, LANES):
+        store(path.rates.factors, at, load(path.rates.factors, at) + load(row, LANES + at))
+    multipliers = multipliers + load(row, 0)
+    store(path.rates.multipliers, 0, multipliers)
+    return multipliers
 
 
 @compiled
-def _take_slowly(sim: Sim, transition: int, is_shifted: bool) -> int:
-    """The rest of a jump that the hot loop cannot finish. Returns what is now stale."""
-    jumps, stale = sim.jumps, 0
-    locate(sim, sim.t)
-    if not is_shifted:
+def _take_slowly(sim: Sim, transition: int, is_updated: bool) -> int:
+    """Do the part of a jump that the hot loop cannot."""
+    transitions, stale = sim.tables.transitions, 0
+    locate(sim.path, sim.path.t)
+    if not is_updated:
         fire(sim, transition)
-        stale = _reweigh(sim, transition)
+        stale = _reweigh(sim.path, transitions, transition)
     return stale | finish_jump(
-        sim, transition, jumps.moves[jumps.places[transition] * MOVE_WIDTH + EFFECTS]
+        sim,
+        transition,
+        transitions.moves[transitions.rows[transition] * MOVE_WIDTH + codes.EFFECTS],
     )
 
 
 @inlined
 def _jump_until(sim: Sim, end: float, functions: int, restarts: bool) -> int:
     """Take the jumps of a window, until one of them disturbs it. Returns what is now stale."""
-    flow, jumps, output = sim.flow, sim.jumps, sim.output
-    x, last = (sim.t - flow.start) / flow.step, (end - flow.start) / flow.step
-    loads = load(jumps.loads, 0)
+    path, counter, rates, segment = sim.path, sim.path.counter, sim.path.rates, sim.path.segment
+    randomness, transitions = sim.tables.randomness, sim.tables.transitions
+    x, last = (path.t - segment.start) / segment.step, (end - segment.start) / segment.step
+    multipliers = load(rates.multipliers, 0)
     while True:
         # The integrated total rate from x on, as a polynomial in the distance from x.
-        c1, c2 = _total(sim, functions, loads, x, 1), _total(sim, functions, loads, x, 2)
-        c3, c4 = _total(sim, functions, loads, x, 3), _total(sim, functions, loads, x, 4)
+        c1, c2 = (
+            _total(rates, segment, functions, multipliers, x, 1),
+            _total(rates, segment, functions, multipliers, x, 2),
+        )
+        c3, c4 = (
+            _total(rates, segment, functions, multipliers, x, 3),
+            _total(rates, segment, functions, multipliers, x, 4),
+        )
         room = last - x
         available = room * cubic(c1, c2, c3, c4, room)
-        if not likely((jumps.threshold < available) & (available < INF)):
-            jumps.threshold -= available
+        if not likely((rates.threshold < available) & (available < INF)):
+            rates.threshold -= available
             if not is_finite(available):
-                fail(sim, JUMPS_ACCUMULATE, jumps.last, sim.t)
+                fail(path, codes.JUMPS_ACCUMULATE, counter.last, path.t)
             return WINDOW_ENDS
-        estimate, gap = root(c1, c2, c3, c4, jumps.threshold, room)
+        estimate, gap = root(c1, c2, c3, c4, rates.threshold, room)
         estimate, x = x + estimate, x + gap
-        sim.t = smaller(larger(flow.start + x * flow.step, sim.t), end)
-        if not likely(sim.t <= output.times[output.taken]):
-            record_before(sim, sim.t, True)
+        path.t = smaller(larger(segment.start + x * segment.step, path.t), end)
+        if not likely(path.t <= sim.output.times[path.samples]):
+            record_before(sim.output, path, path.t, True)
 
         if restarts:
             _evaluate_rates(sim)
         for first in range(0, functions if functions > LANES and not restarts else 0, LANES):
-            store(jumps.values, first, _interpolated(flow, first, estimate))
-        values = load(jumps.values, 0) if restarts else _interpolated(flow, 0, estimate)
-        transition = _choose(jumps, functions, values, next_uniform(sim))
+            store(sim.scratch.rate_values, first, _interpolated(segment, first, estimate))
+        values = (
+            load(sim.scratch.rate_values, 0) if restarts else _interpolated(segment, 0, estimate)
+        )
+        transition = _choose(sim, functions, values, next_uniform(path, randomness))
 
         stale = 0
-        if likely((transition >= 0) & (sim.status == RUNNING)):
-            move = jumps.places[transition] * MOVE_WIDTH
-            is_shifted = jumps.moves[move + IS_PLAIN] * jumps.shift_width != 0
-            jumps.taken += 1
-            if likely(is_shifted):
-                loads = _shift(sim, transition, move, loads)
-            is_quiet = (jumps.moves[move + EFFECTS] | output.keeps_jumps | restarts) == 0
-            if not likely(is_shifted & is_quiet & (jumps.taken < jumps.next_check)):
-                stale = _take_slowly(sim, transition, is_shifted)
-                loads = load(jumps.loads, 0)
-        if not likely(sim.status == RUNNING):
+        if likely((transition >= 0) & (path.status == RUNNING)):
+            move = transitions.rows[transition] * MOVE_WIDTH
+            is_updated = transitions.moves[move + codes.IS_PLAIN] * transitions.update_width != 0
+            counter.taken += 1
+            if likely(is_updated):
+                multipliers = _update(path, transitions, transition, move, multipliers)
+            is_quiet = (
+                transitions.moves[move + codes.EFFECTS] | sim.output.keeps_jumps | restarts
+            ) == 0
+            if not likely(is_updated & is_quiet & (counter.taken < counter.next_check)):
+                stale = _take_slowly(sim, transition, is_updated)
+                multipliers = load(rates.multipliers, 0)
+        if not likely(path.status == RUNNING):
             return EVERYTHING
-        jumps.threshold = next_threshold(sim)
+        rates.threshold = next_threshold(path, randomness)
         if stale or restarts:
             return EVERYTHING if restarts else stale
 
 
 @compiled
 def _run_window(sim: Sim, end: float) -> int:
-    """Keeping the step with one vector of rate functions is common enough for its own loop."""
-    restarts = sim.flow.stepper == FIXED_STEP or sim.box.is_doubtful != 0
-    if sim.jumps.count == 0:
+    """Take the jumps of a window, by a loop of its own for the commonest case."""
+    transitions = sim.tables.transitions
+    restarts = sim.path.segment.stepper == codes.FIXED_STEP or sim.path.box.is_doubtful != 0
+    if transitions.count == 0:
         return WINDOW_ENDS
-    if sim.jumps.function_count <= LANES and not restarts:
+    if transitions.function_count <= LANES and not restarts:
         return _jump_until(sim, end, LANES, False)
-    return _jump_until(sim, end, sim.jumps.function_count, restarts)
+    return _jump_until(sim, end, transitions.function_count, restarts)
 
 
 @compiled
 def _may_turn_negative(sim: Sim) -> bool:
-    """By the enclosure that the step was checked with or, if monotone, by the polynomial."""
-    flow, tape = sim.flow, sim.jumps.tape
-    for function in range(sim.jumps.function_count):
-        if sim.jumps.may_peak:
+    """Tell whether a rate may be negative in the step, by its enclosure or its polynomial."""
+    segment, transitions, tape = sim.path.segment, sim.tables.transitions, sim.scratch.integrands
+    for function in range(transitions.function_count):
+        if transitions.may_peak:
             least = tape.low[tape.results[function]]
         else:
-            terms, stride = shifted(flow.coefficients, flow.size + function), flow.stride
+            terms, stride = shifted(segment.coefficients, segment.size + function), segment.stride
             c1, c2, c3 = terms[0], terms[stride], terms[2 * stride]
             # The Bernstein coefficients of its derivative.
             least = smaller(c1, c1 + 2 / 3 * c2)
@@ -251,23 +274,24 @@ def _may_turn_negative(sim: Sim) -> bool:
 @compiled
 def hit(sim: Sim) -> None:
     """Run the path to its end."""
-    flow, jumps, box = sim.flow, sim.jumps, sim.box
-    flow.width = flow.size + jumps.function_count
-    jumps.threshold = next_threshold(sim) if jumps.count else INF
-    for function in range(jumps.function_count):
-        jumps.lightest[function] = INF
+    path, box, rates, segment = sim.path, sim.path.box, sim.path.rates, sim.path.segment
+    transitions = sim.tables.transitions
+    segment.width = segment.size + transitions.function_count
+    rates.threshold = next_threshold(path, sim.tables.randomness) if transitions.count else INF
+    for function in range(transitions.function_count):
+        rates.least[function] = INF
     stale, box.is_clear = EVERYTHING, 0
-    while sim.t < sim.until and goes_on(sim):
-        if stale & ~CONDITIONS or sim.t >= flow.end:
-            is_disturbed = stale & ~CONDITIONS != 0 or box.is_doubtful != 0
+    while path.t < sim.tables.solver.until and goes_on(sim.output, path):
+        if stale & ~codes.CONDITIONS or path.t >= segment.end:
+            is_disturbed = stale & ~codes.CONDITIONS != 0 or box.is_doubtful != 0
             box.is_doubtful = 0
-            if stale == EVERYTHING or jumps.taken > jumps.summed + 256:
-                sum_loads(jumps)
+            if stale == EVERYTHING or path.counter.taken > rates.summed + 256:
+                sum_multipliers(path, transitions)
             begin_segment(sim, is_disturbed)
-            if flow.stepper != FIXED_STEP and _may_turn_negative(sim):
+            if segment.stepper != codes.FIXED_STEP and _may_turn_negative(sim):
                 box.is_doubtful = 1
-        end, crossing = close_window(sim, horizon(sim))
-        if sim.status == RUNNING:
+        end, crossing = close_window(sim, horizon(path))
+        if path.status == RUNNING:
             stale = _run_window(sim, end)
             if stale == WINDOW_ENDS:
                 stale = finish_window(sim, end, crossing)

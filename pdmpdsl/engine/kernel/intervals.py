@@ -9,19 +9,19 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine import operations as op
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.kernel.numerics import INF, NAN, exprel, tanh
-from pdmpdsl.engine.kernel.primitives import larger, round_down, smaller
-from pdmpdsl.engine.state import Tape
-from pdmpdsl.engine.structs import Floats
+from pdmpdsl.engine.kernel.numerics import INF, NAN, exprel
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down, shifted, smaller
+from pdmpdsl.engine.state.scratch import Tape
+from pdmpdsl.engine.state.structs import Floats
+from pdmpdsl.lowering import operations as op
 
 Interval = tuple[float, float]
 
 
 @inlined
 def _times(a: float, b: float) -> float:
-    """An infinite end stands for large numbers, so zero times it is zero."""
+    """Multiply two ends. An infinite one stands for large numbers, so zero times it is zero."""
     product = a * b
     return 0.0 if product != product and a == a and b == b else product
 
@@ -71,7 +71,7 @@ def _power(tape: Tape, a: float, b: float, c: float, d: float) -> Interval:
 
 @compiled
 def _passes(a: float, b: float, phase: float, period: float) -> bool:
-    """Whether phase + k period may lie in [a, b] for a whole k."""
+    """Tell whether phase + k period may lie in [a, b] for a whole k."""
     slack = 1e-15 * (1 + abs(a) + abs(b))
     return a < b and round_down((b - phase + slack) / period) * period >= a - phase - slack
 
@@ -83,46 +83,19 @@ def _wave(a: float, b: float, at_a: float, at_b: float, crest: float) -> Interva
 
 
 @compiled
-def _rising(operation: int, x: float) -> float:
-    if operation == op.LOG:
-        return math.log(x)
-    if operation == op.TANH:
-        return tanh(x)
-    if operation == op.SQRT:
-        return math.sqrt(x)
-    if operation == op.EXPM1:
-        return math.expm1(x)
-    if operation == op.FLOOR:
-        return round_down(x)
-    if operation == op.LOG10:
-        return math.log10(x)
-    if operation == op.SINH:
-        return math.sinh(x)
-    if operation == op.ATAN:
-        return math.atan(x)
-    if operation == op.ASINH:
-        return math.asinh(x)
-    if operation == op.ASIN:
-        return math.asin(x)
-    if operation == op.ACOS:
-        return -math.acos(x)
-    return math.acosh(x) if operation == op.ACOSH else math.atanh(x)
-
-
-@compiled
-def _monotone(tape: Tape, operation: int, a: float, b: float) -> Interval:
-    first, last = -INF, INF
-    if op.LOG <= operation <= op.SQRT:
-        first = 0.0
-    elif operation == op.ACOSH:
-        first = 1.0
-    elif operation <= op.ATANH:
-        first, last = -1.0, 1.0
+def _curve(tape: Tape, shape: int, curve: int, register: int, a: float, b: float) -> Interval:
+    """Bound a function that is monotone, in its argument or in the size of its argument."""
+    first, last = tape.domains[2 * curve], tape.domains[2 * curve + 1]
     if b < first or a > last:
         return NAN, NAN
     tape.is_partial |= a < first or b > last
-    low, high = _rising(operation, larger(a, first)), _rising(operation, smaller(b, last))
-    return (-high, -low) if operation == op.ACOS else (low, high)
+    if shape == op.VALLEY:
+        a, b = _magnitude(a, b)
+    low, high = shifted(tape.low, register), shifted(tape.high, register)
+    low[0], high[0] = larger(a, first), smaller(b, last)
+    evaluate(tape.curve_code, low, low, curve)
+    evaluate(tape.curve_code, high, high, curve)
+    return (high[0], low[0]) if shape == op.FALLING else (low[0], high[0])
 
 
 @inlined
@@ -148,8 +121,8 @@ def _logic(operation: int, a: float, b: float, c: float, d: float) -> Interval:
 
 @compiled
 def _uncommon(tape: Tape, operation: int, a: float, b: float, c: float, d: float) -> Interval:
-    if operation >= op.ACOS:
-        return _monotone(tape, operation, a, b)
+    if operation == op.FLOOR:
+        return round_down(a), round_down(b)
     if operation == op.POW:
         return _power(tape, a, b, c, d)
     if operation == op.ABS:
@@ -160,16 +133,15 @@ def _uncommon(tape: Tape, operation: int, a: float, b: float, c: float, d: float
         return _wave(a, b, math.cos(a), math.cos(b), 0.0)
     if operation == op.TAN:
         return (-INF, INF) if _passes(a, b, math.pi / 2, math.pi) else (math.tan(a), math.tan(b))
-    if operation == op.COSH:
-        a, b = _magnitude(a, b)
-        return math.cosh(a), math.cosh(b)
-    if operation >= op.LT:
+    if op.LT <= operation <= op.NOT:
         return _logic(operation, a, b, c, d)
     if c != c:
         return NAN, NAN
     if operation == op.UNLESS_NAN:
         return a, b
-    return (smaller(a, c), smaller(b, d)) if operation == op.MIN else (larger(a, c), larger(b, d))
+    if operation == op.MIN:
+        return smaller(a, c), smaller(b, d)
+    return (larger(a, c), larger(b, d)) if operation == op.MAX else (NAN, NAN)
 
 
 @inlined
@@ -211,6 +183,8 @@ def enclose(tape: Tape, memory: Floats) -> None:
             a, b = exprel(a), exprel(b)
         elif operation == op.WHERE:
             a, b = _choice(tape, a, b, second, words[at + 4])
+        elif operation >= op.RISING:
+            a, b = _curve(tape, operation, words[at + 4], words[at + 1], a, b)
         else:
             a, b = _uncommon(tape, operation, a, b, c, d)
         if not a <= b and (a == a or b == b):

@@ -5,7 +5,9 @@ from __future__ import annotations
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import goes_on
 from pdmpdsl.engine.kernel.primitives import larger, shifted
-from pdmpdsl.engine.state import Flow, Newton, Sim
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.scratch import Newton
 from pdmpdsl.lowering.codes import USUAL_FLOOR
 
 
@@ -26,24 +28,25 @@ def subtract_at(newton: Newton, size: int, row: int, column: int, value: float) 
 
 
 @compiled
-def _weigh_rows(flow: Flow, size: int) -> None:
+def _weigh_rows(path: Path, newton: Newton, size: int) -> None:
     """A variable that is followed far below its peak must not take on the rounding of others."""
     row = 0
-    for index in range(flow.size):
+    for index in range(path.segment.size):
         depth = larger(
-            abs(flow.initial[index]) / flow.peaks[index], flow.floors[index] / USUAL_FLOOR
+            abs(path.segment.initial[index]) / path.control.peaks[index],
+            path.control.floors[index] / USUAL_FLOOR,
         )
-        while row * flow.size < (index + 1) * size:
-            flow.newton.row_weights[row] = 1 / depth
+        while row * path.segment.size < (index + 1) * size:
+            newton.row_weights[row] = 1 / depth
             row += 1
 
 
 @compiled
 def factorise(sim: Sim, size: int) -> None:
-    """With scaled partial pivoting. A singular matrix gives solutions that are not finite."""
-    newton = sim.flow.newton
+    """Factorise with scaled partial pivoting. A singular matrix gives no finite solution."""
+    newton = sim.scratch.newton
     matrix, ends, weights = newton.matrix, newton.row_ends, newton.row_weights
-    _weigh_rows(sim.flow, size)
+    _weigh_rows(sim.path, newton, size)
     for column in range(size):
         best, largest = column, 0.0
         for row in range(column, size):
@@ -56,7 +59,7 @@ def factorise(sim: Sim, size: int) -> None:
         for at in range(column, ends[best] if ends[best] > ends[column] else ends[column]):
             pivot_row[at], other[at] = other[at], pivot_row[at]
         ends[column], ends[best] = ends[best], ends[column]
-        for row in range(column + 1, size if goes_on(sim) else 0):
+        for row in range(column + 1, size if goes_on(sim.output, sim.path) else 0):
             other = shifted(matrix, row * size)
             if other[column] != 0:
                 factor = other[column] = other[column] / pivot_row[column]

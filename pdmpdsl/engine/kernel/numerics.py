@@ -6,7 +6,9 @@ import math
 
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.primitives import multiply_add, smaller
-from pdmpdsl.engine.state import Flow, Sim
+from pdmpdsl.engine.state.output import Output
+from pdmpdsl.engine.state.path import Path, StepControl
+from pdmpdsl.engine.state.tables import Solver
 from pdmpdsl.lowering.codes import CANCELLED, RUNNING, STOPPED
 
 EPSILON = 2.0**-52
@@ -23,7 +25,7 @@ def is_finite(x: float) -> bool:
 
 @inlined
 def exprel_near_zero(x: float) -> float:
-    """(exp(x) - 1) / x by its series, to rounding where |x| < NEAR_ZERO."""
+    """Compute (exp(x) - 1) / x by its series, to rounding where |x| < NEAR_ZERO."""
     x2 = x * x
     x4 = x2 * x2
     low = multiply_add(x2, multiply_add(x, 1 / 24, 1 / 6), 0.5 * x)
@@ -45,7 +47,7 @@ def exprel(x: float) -> float:
 
 @compiled
 def tanh(x: float) -> float:
-    """To a few units in the last place, at a third of the C library's cost."""
+    """Compute tanh to a few units in the last place, at a third of the C library's cost."""
     if abs(x) < NEAR_ZERO:
         half = x * exprel_near_zero(x)
         growth = half * (half + 2)  # exp(2 x) - 1
@@ -55,31 +57,31 @@ def tanh(x: float) -> float:
 
 
 @compiled
-def fail(sim: Sim, status: int, culprit: int, value: float) -> None:
+def fail(path: Path, status: int, culprit: int, value: float) -> None:
     """End the path. The first failure is the one reported."""
-    if sim.status <= STOPPED:
-        sim.status = status
-        sim.culprit = culprit
-        sim.value = value
+    if path.status <= STOPPED:
+        path.status = status
+        path.culprit = culprit
+        path.value = value
 
 
 @inlined
-def goes_on(sim: Sim) -> bool:
-    """Whether the path is still running and still wanted."""
-    if sim.cancel[0] != 0 and sim.status == RUNNING:
-        sim.status = CANCELLED
-    return sim.status == RUNNING
+def goes_on(output: Output, path: Path) -> bool:
+    """Tell whether the path is still running and still wanted."""
+    if output.cancel[0] != 0 and path.status == RUNNING:
+        path.status = CANCELLED
+    return path.status == RUNNING
 
 
 @inlined
-def resolution(sim: Sim, t: float) -> float:
+def resolution(solver: Solver, t: float) -> float:
     """At least the spacing of floats near `t`."""
-    return EPSILON * t + sim.grain
+    return EPSILON * t + solver.grain
 
 
 @inlined
-def tolerance(flow: Flow, index: int, size: float) -> float:
-    """The local error allowed in a variable of this size."""
-    if flow.atol >= 0:
-        return flow.rtol * size + flow.atol + 1e-300
-    return flow.rtol * (size + flow.floors[index] * smaller(flow.peaks[index], 1.0))
+def tolerance(control: StepControl, solver: Solver, index: int, size: float) -> float:
+    """Return the local error allowed in a variable of this size."""
+    if solver.atol >= 0:
+        return solver.rtol * size + solver.atol + 1e-300
+    return solver.rtol * (size + control.floors[index] * smaller(control.peaks[index], 1.0))

@@ -11,8 +11,11 @@ from pdmpdsl.engine.kernel.field import has_weight
 from pdmpdsl.engine.kernel.numerics import INF
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.segments import enclose_along, locate
-from pdmpdsl.engine.state import Butcher, Sim, Tape
-from pdmpdsl.engine.structs import Floats
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.scratch import Tape
+from pdmpdsl.engine.state.structs import Floats
+from pdmpdsl.engine.state.tables import Butcher, Solver
 
 _NEGLIGIBLE = 1e-12  # or every exponential would be followed until it underflows
 
@@ -25,10 +28,16 @@ def _excess(tape: Tape, index: int, least: float, most: float) -> float:
 
 @compiled
 def _hides_peak(
-    sim: Sim, tape: Tape, count: int, method: Butcher, samples: Floats, stride: int
+    path: Path,
+    solver: Solver,
+    tape: Tape,
+    count: int,
+    method: Butcher,
+    samples: Floats,
+    stride: int,
 ) -> bool:
-    flow = sim.flow
-    enclose_along(sim, tape, flow.start, flow.end)
+    segment = path.segment
+    enclose_along(path, tape, segment.start, segment.end)
     for index in range(count):
         least, most = INF, -INF
         for stage in range(method.stages):
@@ -36,24 +45,24 @@ def _hides_peak(
                 sample = samples[stage * stride + index]
                 least, most = smaller(least, sample), larger(most, sample)
         excess = _excess(tape, index, least, most)
-        if 2 * (most - least) + flow.rtol * larger(most, -least) < excess < INF:
-            middle = flow.start + 0.5 * flow.step
+        if 2 * (most - least) + solver.rtol * larger(most, -least) < excess < INF:
+            middle = segment.start + 0.5 * segment.step
             for half in range(2):
                 enclose_along(
-                    sim, tape, middle if half else flow.start, flow.end if half else middle
+                    path, tape, middle if half else segment.start, segment.end if half else middle
                 )
                 if (
                     _excess(tape, index, least, most) > 0.9 * excess
-                    and flow.step > 1e-10 * flow.end
+                    and segment.step > 1e-10 * segment.end
                 ):
                     return True
-            enclose_along(sim, tape, flow.start, flow.end)
+            enclose_along(path, tape, segment.start, segment.end)
     return False
 
 
 @compiled
 def _is_abrupt(method: Butcher, samples: Floats, stride: int) -> bool:
-    """Whether nearly all of a large change falls between two neighbouring stages."""
+    """Tell whether nearly all of a large change falls between two neighbouring stages."""
     previous, size, largest, total = samples[0], abs(samples[0]), 0.0, 0.0
     for stage in range(1, method.stages):
         if has_weight(method, stage):
@@ -70,25 +79,38 @@ def _is_abrupt(method: Butcher, samples: Floats, stride: int) -> bool:
 @compiled
 def _outruns_a_drive(sim: Sim, method: Butcher) -> bool:
     """Two sigmoids make a pulse, and t exp(-t) has a peak, though none of their parts has one."""
-    flow, stride = sim.flow, sim.flow.drives.count
-    count = stride if flow.width > flow.size else flow.own_drives
-    if count == 0 or flow.step < 1e-10 * flow.end + 1e18 * sim.grain:
+    scratch, segment, equations = sim.scratch, sim.path.segment, sim.tables.equations
+    solver, stride = sim.tables.solver, scratch.drives.count
+    count = stride if segment.width > segment.size else equations.own_drives
+    if count == 0 or segment.step < 1e-10 * segment.end + 1e18 * solver.grain:
         return False
     for stage in range(method.stages):
-        locate(sim, smaller(flow.start + method.nodes[stage] * flow.step, flow.end))
-        evaluate(flow.drive_code, sim.memory, shifted(flow.drive_samples, stage * stride), 0)
+        locate(sim.path, smaller(segment.start + method.nodes[stage] * segment.step, segment.end))
+        evaluate(
+            equations.drive_code, sim.path.memory, shifted(scratch.drive_samples, stage * stride), 0
+        )
     for index in range(count):
-        if _is_abrupt(method, shifted(flow.drive_samples, index), stride):
+        if _is_abrupt(method, shifted(scratch.drive_samples, index), stride):
             return True
-    return _hides_peak(sim, flow.drives, count, method, flow.drive_samples, stride)
+    return _hides_peak(
+        sim.path, solver, scratch.drives, count, method, scratch.drive_samples, stride
+    )
 
 
 @compiled
 def misses_a_peak(sim: Sim, method: Butcher) -> bool:
-    """In what drives the flow, or in a rate that is being integrated."""
-    flow, tape = sim.flow, sim.jumps.tape
-    if flow.drives.count and _outruns_a_drive(sim, method):
+    """Tell whether the step misses a peak in the flow, or in a rate that is being integrated."""
+    segment, tape = sim.path.segment, sim.scratch.integrands
+    if sim.scratch.drives.count and _outruns_a_drive(sim, method):
         return True
-    if flow.width == flow.size or not sim.jumps.may_peak:
+    if segment.width == segment.size or not sim.tables.transitions.may_peak:
         return False
-    return _hides_peak(sim, tape, tape.count, method, shifted(flow.slopes, flow.size), flow.stride)
+    return _hides_peak(
+        sim.path,
+        sim.tables.solver,
+        tape,
+        tape.count,
+        method,
+        shifted(segment.slopes, segment.size),
+        segment.stride,
+    )

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pdmpdsl.engine.kernel.compiling import WORD, apart, numba_type, primitive
-from pdmpdsl.engine.structs import Floats, Ints
+from pdmpdsl.engine.state.structs import Floats, Ints
 from pdmpdsl.lowering.codes import LANES
 
 _DOUBLE = ir.DoubleType()
@@ -79,7 +79,7 @@ def multiply_add(a: float, b: float, c: float) -> float:
 
 @primitive(lambda builder, truth: _call_llvm(builder, "llvm.expect.i1", truth, truth.type(1)))
 def likely(truth: bool) -> bool:
-    """The truth, with the advice to lay out the code for its being true."""
+    """Return the truth, with the advice to lay out the code for its being true."""
 
 
 @primitive(lambda builder, a, b: builder.add(a, b))
@@ -215,7 +215,7 @@ def gather(values: Floats, indices: Ints, first: int) -> Vector:
 
 @primitive(_permute)
 def permute(values: Vector, indices: Ints, first: int) -> Vector:
-    """As `gather`, from the lanes of one vector."""
+    """Gather from the lanes of one vector."""
 
 
 @primitive(_running_sums)
@@ -224,7 +224,7 @@ def running_sums(vector: Vector) -> Vector: ...
 
 @primitive(_not_negative)
 def not_negative(vector: Vector) -> Vector:
-    """With zero for what is negative or NaN."""
+    """Put zero in the lanes that are negative or NaN."""
 
 
 @primitive(lambda builder, vector: builder.extract_element(vector, _INDEX(LANES - 1)))
@@ -233,12 +233,12 @@ def last_lane(vector: Vector) -> float: ...
 
 @primitive(_spread)
 def spread(value: float) -> Vector:
-    """The value in every lane."""
+    """Return the value in every lane."""
 
 
 @primitive(_count_reached)
 def count_reached(vector: Vector, limits: Vector) -> int:
-    """How many lanes are at most their limit."""
+    """Return how many lanes are at most their limit."""
 
 
 @primitive(_add_lanes)

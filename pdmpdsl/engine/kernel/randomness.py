@@ -18,7 +18,8 @@ from pdmpdsl.engine.kernel.primitives import (
     wrapping_product,
     wrapping_sum,
 )
-from pdmpdsl.engine.state import Sim, Stream
+from pdmpdsl.engine.state.path import Path, Stream
+from pdmpdsl.engine.state.tables import Randomness
 from pdmpdsl.engine.ziggurat import LAYERS
 from pdmpdsl.lowering.codes import OUT_OF_UNIFORMS
 
@@ -38,9 +39,9 @@ def _mix(bits: int) -> int:
 
 
 @compiled
-def begin_stream(stream: Stream, path: int) -> None:
-    """No two pairs of seed and path start from the same state."""
-    key = _mix(stream.seed)
+def begin_stream(stream: Stream, randomness: Randomness, path: int) -> None:
+    """Seed a path's stream. No two pairs of seed and path start from the same state."""
+    key = _mix(randomness.seed)
     stream.s0 = _mix(key ^ path)
     stream.s1 = _mix(wrapping_sum(stream.s0, key))
     stream.s2 = _mix(stream.s1 ^ path)
@@ -67,54 +68,58 @@ def _to_uniform(bits: int) -> float:
 
 @inlined
 def generate(stream: Stream) -> float:
-    """A uniform strictly between 0 and 1."""
+    """Return a uniform strictly between 0 and 1."""
     return _to_uniform(_next_bits(stream))
 
 
 @compiled
-def _beyond_the_core(stream: Stream, layer: int, x: float) -> float:
+def _beyond_the_core(stream: Stream, randomness: Randomness, layer: int, x: float) -> float:
     """Finish a draw that fell in a layer's wedge or in the tail."""
     if layer == 0:
-        return stream.layers[1] - math.log(generate(stream))
-    low, high = math.exp(-stream.layers[layer]), math.exp(-stream.layers[layer + 1])
+        return randomness.layers[1] - math.log(generate(stream))
+    low, high = math.exp(-randomness.layers[layer]), math.exp(-randomness.layers[layer + 1])
     if low + generate(stream) * (high - low) < math.exp(-x):
         return x
     return -math.log(generate(stream))  # any exact draw may stand in for starting again
 
 
 @inlined
-def exponential(stream: Stream) -> float:
-    """Of mean 1, by the ziggurat, which seldom needs a logarithm."""
+def exponential(stream: Stream, randomness: Randomness) -> float:
+    """Draw an exponential of mean 1 by the ziggurat, which seldom needs a logarithm."""
     bits = _next_bits(stream)
     layer = bits & (LAYERS - 1)
-    x = _to_uniform(bits) * stream.layers[layer]
-    return x if likely(x < stream.layers[layer + 1]) else _beyond_the_core(stream, layer, x)
+    x = _to_uniform(bits) * randomness.layers[layer]
+    return (
+        x
+        if likely(x < randomness.layers[layer + 1])
+        else _beyond_the_core(stream, randomness, layer, x)
+    )
 
 
 @inlined
-def next_uniform(sim: Sim) -> float:
-    """The next of the user's uniforms, if there are any, or else of the stream."""
-    stream = sim.stream
-    if likely(stream.given_count < 0):
+def next_uniform(path: Path, randomness: Randomness) -> float:
+    """Return the next of the user's uniforms, if there are any, or else of the stream."""
+    stream = path.stream
+    if likely(randomness.given_count < 0):
         return generate(stream)
-    if stream.used == stream.given_count:
-        fail(sim, OUT_OF_UNIFORMS, 0, 0.0)
+    if stream.used == randomness.given_count:
+        fail(path, OUT_OF_UNIFORMS, 0, 0.0)
         return 0.5
     stream.used += 1
-    return stream.given[stream.used - 1]
+    return randomness.given[stream.used - 1]
 
 
 @inlined
-def next_threshold(sim: Sim) -> float:
-    """-log U. The stream has a quicker way to the same law."""
-    if likely(sim.stream.given_count < 0):
-        return exponential(sim.stream)
-    return -math.log(next_uniform(sim))
+def next_threshold(path: Path, randomness: Randomness) -> float:
+    """Draw -log U. The stream has a quicker way to the same law."""
+    if likely(randomness.given_count < 0):
+        return exponential(path.stream, randomness)
+    return -math.log(next_uniform(path, randomness))
 
 
 @compiled
 def _lattice_quantile(u: float, mode: float, last: float, a: float, b: float) -> float:
-    """The quantile of the law on 0 .. last with P(k + 1) / P(k) = (a - b k) / (k + 1)."""
+    """Return the quantile of the law on 0 .. last with P(k + 1) / P(k) = (a - b k) / (k + 1)."""
     first, first_mass, total = mode, 1.0, 1.0
     while first > 0 and first_mass > _NEGLIGIBLE:
         first_mass *= first / (a - b * (first - 1))

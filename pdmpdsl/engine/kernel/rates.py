@@ -9,16 +9,18 @@ from pdmpdsl.engine.kernel.numerics import INF, fail, resolution
 from pdmpdsl.engine.kernel.primitives import evaluate, smaller
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.kernel.switching import first_change, update_switches
-from pdmpdsl.engine.state import Jumps, Sim
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.tables import Transitions
 from pdmpdsl.lowering.codes import BAD_RATE, RUNNING
 
 
 @inlined
-def weigh(sim: Sim, group: int) -> float:
-    """The number of combinations of a group's reactants."""
-    reactants, weight = sim.jumps.reactants, 1.0
-    for at in range(reactants.starts[group], reactants.starts[group + 1], 2):
-        count = sim.memory[reactants.items[at]]
+def weigh(path: Path, transitions: Transitions, bundle: int) -> float:
+    """Return the number of combinations of a bundle's reactants."""
+    reactants, weight = transitions.reactants, 1.0
+    for at in range(reactants.starts[bundle], reactants.starts[bundle + 1], 2):
+        count = path.memory[reactants.items[at]]
         weight *= count
         for taken in range(1, reactants.items[at + 1]):
             weight = weight * (count - taken) / (taken + 1)
@@ -26,37 +28,47 @@ def weigh(sim: Sim, group: int) -> float:
 
 
 @compiled
-def weigh_all(sim: Sim) -> None:
-    for group in range(sim.jumps.group_count):
-        sim.jumps.weights[group] = weigh(sim, group)
+def weigh_all(path: Path, transitions: Transitions) -> None:
+    for bundle in range(transitions.bundle_count):
+        path.rates.weights[bundle] = weigh(path, transitions, bundle)
 
 
 @compiled
-def sum_loads(jumps: Jumps) -> None:
-    """Afresh, which also clears the rounding errors of earlier changes."""
-    jumps.summed = jumps.taken
-    for function in range(jumps.function_count):
-        jumps.loads[function] = jumps.heaviest[function] = 0.0
-    for transition in range(jumps.count):
-        share = jumps.scales[transition] * jumps.weights[jumps.groups[transition]]
-        jumps.shares[jumps.seats[transition]] = share
-        jumps.loads[jumps.functions[transition]] += share
+def sum_multipliers(path: Path, transitions: Transitions) -> None:
+    """Compute it all afresh, which also clears the rounding errors of earlier changes."""
+    rates = path.rates
+    rates.summed = path.counter.taken
+    for function in range(transitions.function_count):
+        rates.multipliers[function] = rates.greatest[function] = 0.0
+    for transition in range(transitions.count):
+        factor = transitions.scales[transition] * rates.weights[transitions.bundles[transition]]
+        rates.factors[transitions.positions[transition]] = factor
+        rates.multipliers[transitions.functions[transition]] += factor
 
 
 @inlined
 def rate_function(sim: Sim, function: int) -> float:
     """At the state in memory."""
-    jumps = sim.jumps
-    evaluate(jumps.single_code or jumps.code, sim.memory, jumps.values, function)
-    return jumps.values[0 if jumps.single_code else function]
+    transitions = sim.tables.transitions
+    evaluate(
+        transitions.single_code or transitions.code,
+        sim.path.memory,
+        sim.scratch.rate_values,
+        function,
+    )
+    return sim.scratch.rate_values[0 if transitions.single_code else function]
 
 
 @compiled
 def _may_be_zero(sim: Sim, function: int) -> bool:
-    """Whether a rate function is below zero by no more than the error in the state explains."""
-    tape, memory = sim.jumps.signs.tape, sim.memory
-    for slot in range(1 + sim.flow.size):
-        error = uncertainty(sim, slot) if slot else 4096 * resolution(sim, memory[0])
+    """Tell whether a rate function is below zero by no more than the error in the state
+    explains."""
+    solver = sim.tables.solver
+    tape, memory = sim.scratch.signs.tape, sim.path.memory
+    for slot in range(1 + sim.path.segment.size):
+        error = (
+            uncertainty(sim.path, solver, slot) if slot else 4096 * resolution(solver, memory[0])
+        )
         tape.low[slot], tape.high[slot] = memory[slot] - error, memory[slot] + error
     enclose(tape, memory)
     return 0 <= tape.high[tape.results[function]] < INF
@@ -65,36 +77,39 @@ def _may_be_zero(sim: Sim, function: int) -> bool:
 @compiled
 def vet_rates(sim: Sim) -> None:
     """Evaluate the rate functions at the state in memory, and fail if a rate is not a rate."""
-    jumps = sim.jumps
-    evaluate(jumps.code, sim.memory, jumps.values, 0)
-    for transition in range(jumps.count):
-        function = jumps.functions[transition]
-        weight = jumps.scales[transition] * jumps.weights[jumps.groups[transition]]
-        rate = weight * jumps.values[function]
+    path, transitions = sim.path, sim.tables.transitions
+    evaluate(transitions.code, path.memory, sim.scratch.rate_values, 0)
+    for transition in range(transitions.count):
+        function = transitions.functions[transition]
+        weight = (
+            transitions.scales[transition] * path.rates.weights[transitions.bundles[transition]]
+        )
+        rate = weight * sim.scratch.rate_values[function]
         if weight == 0 or 0 <= rate < INF or (-INF < rate < 0 and _may_be_zero(sim, function)):
             continue
-        sim.t = sim.memory[0]
-        fail(sim, BAD_RATE, transition, rate)
+        path.t = path.memory[0]
+        fail(path, BAD_RATE, transition, rate)
         return
 
 
 @compiled
 def keep_signs_until(sim: Sim, end: float) -> float:
     """Vet the rates from now on; return `end`, or an earlier time at which one changes sign."""
-    signs, start = sim.jumps.signs, sim.t
-    locate(sim, start)
+    path = sim.path
+    signs, start = sim.scratch.signs, path.t
+    locate(path, start)
     vet_rates(sim)
-    update_switches(sim, signs)
+    update_switches(path, signs)
     end = smaller(first_change(sim, signs, start, end), end)
     for function in range(signs.count):
-        if sim.memory[signs.slots[function]] == 0:
+        if path.memory[signs.slots[function]] == 0:
             # Negative, so far within the error or with no weight: see whether it gets worse.
             fraction = 2.0**-25
-            while fraction < 1 and sim.status == RUNNING:
-                locate(sim, start + fraction * (end - start))
+            while fraction < 1 and path.status == RUNNING:
+                locate(path, start + fraction * (end - start))
                 vet_rates(sim)
                 fraction *= 4
             break
-    if sim.status == RUNNING:
-        locate(sim, start)
+    if path.status == RUNNING:
+        locate(path, start)
     return end

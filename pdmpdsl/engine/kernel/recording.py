@@ -6,34 +6,34 @@ from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import call_back, evaluate, shifted
 from pdmpdsl.engine.kernel.segments import locate
-from pdmpdsl.engine.state import Sim, Table
+from pdmpdsl.engine.state.output import Output, Table
+from pdmpdsl.engine.state.path import Path
 from pdmpdsl.lowering.codes import LOG_FULL
 
 
 @compiled
-def record_before(sim: Sim, t: float, follows_flow: bool) -> None:
+def record_before(output: Output, path: Path, t: float, follows_flow: bool) -> None:
     """Take the samples that are due before `t`, along the segment or of the state in memory."""
-    output = sim.output
-    while output.times[output.taken] < t:
+    while output.times[path.samples] < t:
         if follows_flow:
-            locate(sim, output.times[output.taken])
-        evaluate(output.code, sim.memory, output.row, 0)
-        place = output.finished * output.time_count + output.taken
+            locate(path, output.times[path.samples])
+        evaluate(output.code, path.memory, output.row, 0)
+        place = output.finished * output.time_count + path.samples
         for column in range(output.count):
             output.values[column * output.plane + place] = output.row[column]
-        output.taken += 1
+        path.samples += 1
 
 
 @compiled
-def append(sim: Sim, table: Table, index: int) -> None:
+def append(output: Output, path: Path, table: Table, index: int) -> None:
     """Add a row: the time, an index and, if the table has room for them, the recorded values."""
     if table.rows == table.capacity:
         call_back(table.grow)
         if table.rows == table.capacity:
-            fail(sim, LOG_FULL, table.width, 0.0)
+            fail(path, LOG_FULL, table.width, 0.0)
             return
     row = shifted(table.cells, table.rows * table.width)
-    row[0], row[1] = sim.t, index
+    row[0], row[1] = path.t, index
     if table.width > 2:
-        evaluate(sim.output.code, sim.memory, shifted(row, 2), 0)
+        evaluate(output.code, path.memory, shifted(row, 2), 0)
     table.rows += 1

@@ -38,7 +38,7 @@ def _bracketed(
 def root(
     c1: float, c2: float, c3: float, c4: float, level: float, high: float
 ) -> tuple[float, float]:
-    """An estimate good to 7 digits, which is ready early, and the root to rounding."""
+    """Return an estimate good to 7 digits, which is ready early, and the root to rounding."""
     inverse = 1 / c1
     x = level * inverse
     a, b, c = c2 * inverse, c3 * inverse, c4 * inverse

@@ -8,22 +8,25 @@ from pdmpdsl.engine.kernel.numerics import INF, NAN, fail
 from pdmpdsl.engine.kernel.primitives import evaluate, round_down, shifted, smaller
 from pdmpdsl.engine.kernel.randomness import binomial_quantile, next_uniform
 from pdmpdsl.engine.kernel.switching import update_switches
-from pdmpdsl.engine.state import Sim, Start
-from pdmpdsl.engine.structs import Floats
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.scratch import Scratch
+from pdmpdsl.engine.state.structs import Floats
+from pdmpdsl.engine.state.tables import Randomness
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import RUNNING, STAGE_WIDTH
 
 
 @compiled
-def _row(start: Start, state: int, count: int, band: int) -> Floats:
-    """The rates from a state, indexed by their target."""
+def _row(scratch: Scratch, state: int, count: int, band: int) -> Floats:
+    """Return the rates from a state, indexed by their target."""
     if 2 * band >= count:
-        return shifted(start.band, state * count)
-    return shifted(start.band, state * (2 * band + 1) + band - state)
+        return shifted(scratch.band, state * count)
+    return shifted(scratch.band, state * (2 * band + 1) + band - state)
 
 
 @compiled
-def _censor(start: Start, law: Floats, count: int, band: int) -> int:
+def _censor(scratch: Scratch, law: Floats, count: int, band: int) -> int:
     """Remove the states from the last down (Grassmann, Taksar and Heyman, 1985).
 
     No subtraction is made, so tiny probabilities keep their digits. A state that cannot leave is
@@ -31,8 +34,8 @@ def _censor(start: Start, law: Floats, count: int, band: int) -> int:
     """
     root = -1
     for state in range(count - 1, -1, -1):
-        row, first = _row(start, state, count, band), state - band if state > band else 0
-        leaving = start.to_root[state]
+        row, first = _row(scratch, state, count, band), state - band if state > band else 0
+        leaving = scratch.to_root[state]
         for target in range(first, state):
             leaving += row[target]
         law[state] = leaving
@@ -41,35 +44,36 @@ def _censor(start: Start, law: Floats, count: int, band: int) -> int:
         if leaving == 0:
             root = state
         for source in range(first, state):
-            other = _row(start, source, count, band)
+            other = _row(scratch, source, count, band)
             if leaving == 0:
-                start.to_root[source] = other[state]
+                scratch.to_root[source] = other[state]
             elif other[state] != 0:
                 share = other[state] / leaving
-                start.to_root[source] += share * start.to_root[state]
+                scratch.to_root[source] += share * scratch.to_root[state]
                 for target in range(first, state):
                     other[target] += share * row[target]
     return root
 
 
 @compiled
-def _solve_law(start: Start, at: int) -> bool:
+def _solve_law(sim: Sim, at: int) -> bool:
     """Return whether there is a single stationary law."""
+    scratch, laws, start = sim.scratch, sim.caches.laws, sim.tables.start
     stages = start.stages
     count, band = stages[at + codes.STATE_COUNT], stages[at + codes.BAND]
-    law = shifted(start.law, stages[at + codes.FIRST_STATE])
+    law = shifted(laws.chances, stages[at + codes.FIRST_STATE])
     for place in range(count * (count if 2 * band >= count else 2 * band + 1)):
-        start.band[place] = 0.0
+        scratch.band[place] = 0.0
     for state in range(count):
-        start.to_root[state] = 0.0
+        scratch.to_root[state] = 0.0
     for arrow in range(stages[at + codes.FIRST_ARROW], stages[at + codes.END_ARROW]):
-        _row(start, start.sources[arrow], count, band)[start.targets[arrow]] += start.rates[arrow]
-    root = _censor(start, law, count, band)
+        _row(scratch, start.sources[arrow], count, band)[start.targets[arrow]] += laws.rates[arrow]
+    root = _censor(scratch, law, count, band)
     total = 0.0
     for state in range(count):
         entering = 0.0
         for source in range(state - band if state > band else 0, state):
-            entering += law[source] * _row(start, source, count, band)[state]
+            entering += law[source] * _row(scratch, source, count, band)[state]
         law[state] = entering / law[state] if state > root else 1.0 if state == root else 0.0
         total += law[state]
         if total > 1e100 or state == count - 1:
@@ -81,26 +85,27 @@ def _solve_law(start: Start, at: int) -> bool:
 
 @compiled
 def _update_law(sim: Sim, stage: int) -> None:
-    """Most paths start where the last did, so keep the law while the rates stay the same."""
-    start, at, changed = sim.start, stage * STAGE_WIDTH, False
-    update_switches(sim, sim.switches)
-    evaluate(sim.jumps.code, sim.memory, sim.jumps.values, 0)
+    """Solve for a channel's stationary law, unless its rates are those of the last path."""
+    path, laws, start, at = sim.path, sim.caches.laws, sim.tables.start, stage * STAGE_WIDTH
+    changed = False
+    update_switches(path, sim.scratch.stateful)
+    evaluate(sim.tables.transitions.code, path.memory, sim.scratch.rate_values, 0)
     for arrow in range(start.stages[at + codes.FIRST_ARROW], start.stages[at + codes.END_ARROW]):
-        rate = start.scales[arrow] * sim.jumps.values[start.functions[arrow]]
+        rate = start.scales[arrow] * sim.scratch.rate_values[start.functions[arrow]]
         if not 0 <= rate < INF:
-            sim.slot = arrow
-            fail(sim, codes.BAD_ARROW, stage, rate)
-        changed |= rate != start.rates[arrow]
-        start.rates[arrow] = rate
-    if changed or start.sizes[stage] == 0:
-        start.sizes[stage] = NAN
-        if sim.status == RUNNING and not _solve_law(start, at):
-            fail(sim, codes.NO_STATIONARY_LAW, stage, 0.0)
+            path.slot = arrow
+            fail(path, codes.BAD_ARROW, stage, rate)
+        changed |= rate != laws.rates[arrow]
+        laws.rates[arrow] = rate
+    if changed or laws.sizes[stage] == 0:
+        laws.sizes[stage] = NAN
+        if path.status == RUNNING and not _solve_law(sim, at):
+            fail(path, codes.NO_STATIONARY_LAW, stage, 0.0)
 
 
 @compiled
 def _round_mean(law: Floats, counts: Floats, count: int, size: float) -> None:
-    """By largest remainder; the first state wins a tie."""
+    """Round the expected counts by largest remainder; the first state wins a tie."""
     left = size
     for state in range(count):
         counts[state] = round_down(size * law[state])
@@ -114,58 +119,66 @@ def _round_mean(law: Floats, counts: Floats, count: int, size: float) -> None:
 
 
 @compiled
-def _draw_multinomial(sim: Sim, law: Floats, counts: Floats, count: int, size: float) -> None:
-    """One binomial, and one uniform, for each state but the last."""
+def _draw_multinomial(
+    path: Path, randomness: Randomness, law: Floats, counts: Floats, count: int, size: float
+) -> None:
+    """Draw the counts by one binomial, and one uniform, for each state but the last."""
     tail = 0.0
     for state in range(count - 1, -1, -1):
         tail = counts[state] = tail + law[state]
     for state in range(count - 1):
         chance = smaller(law[state] / counts[state], 1.0) if law[state] > 0 else 0.0
-        counts[state] = binomial_quantile(next_uniform(sim), size, chance)
+        counts[state] = binomial_quantile(next_uniform(path, randomness), size, chance)
         size -= counts[state]
     counts[count - 1] = size
 
 
 @compiled
 def _fill_channel(sim: Sim, stage: int) -> None:
-    start, at = sim.start, stage * STAGE_WIDTH
+    path, laws, start, at = sim.path, sim.caches.laws, sim.tables.start, stage * STAGE_WIDTH
     kind, count = start.stages[at + codes.KIND], start.stages[at + codes.STATE_COUNT]
     first = start.stages[at + codes.FIRST_STATE]
-    law, counts = shifted(start.law, first), shifted(start.counts, first)
-    evaluate(sim.actions.code, sim.memory, sim.actions.values, start.stages[at + codes.ACTION])
-    size = sim.actions.values[0]
+    law, counts = shifted(laws.chances, first), shifted(laws.counts, first)
+    evaluate(
+        sim.tables.actions.code,
+        path.memory,
+        sim.scratch.new_values,
+        start.stages[at + codes.ACTION],
+    )
+    size = sim.scratch.new_values[0]
     if not 0 <= size < INF or not (start.is_mean_field or is_whole(size)):
-        fail(sim, codes.BAD_SIZE, stage, size)
+        fail(path, codes.BAD_SIZE, stage, size)
         return
     size = size if start.is_mean_field else round_down(size + 0.5)
     if kind == codes.CHECK_TOTAL:
         total = 0.0
         for state in range(count):
-            total += sim.memory[start.states[first + state]]
+            total += path.memory[start.states[first + state]]
         if abs(total - size) > 1e-12 * size:
-            sim.slot = int(size)
-            fail(sim, codes.WRONG_TOTAL, stage, total)
+            path.slot = int(size)
+            fail(path, codes.WRONG_TOTAL, stage, total)
         return
     _update_law(sim, stage)
-    if sim.status != RUNNING:
+    if path.status != RUNNING:
         return
     if start.is_mean_field:
         for state in range(count):
             counts[state] = size * law[state]
     elif kind == codes.DRAW_STATIONARY:
-        _draw_multinomial(sim, law, counts, count, size)
-    elif start.sizes[stage] != size:
+        _draw_multinomial(path, sim.tables.randomness, law, counts, count, size)
+    elif laws.sizes[stage] != size:
         _round_mean(law, counts, count, size)
-    start.sizes[stage] = size
+    laws.sizes[stage] = size
     for state in range(count):
-        sim.memory[start.states[first + state]] = counts[state]
+        path.memory[start.states[first + state]] = counts[state]
 
 
 @compiled
 def set_initial_state(sim: Sim) -> None:
-    stages = sim.start.stages
-    for stage in range(sim.start.count):
-        if sim.status != RUNNING:
+    start = sim.tables.start
+    stages = start.stages
+    for stage in range(start.count):
+        if sim.path.status != RUNNING:
             return
         if stages[stage * STAGE_WIDTH + codes.KIND] == codes.ASSIGN:
             act(sim, stages[stage * STAGE_WIDTH + codes.ACTION], True)

@@ -30,43 +30,31 @@ from pdmpdsl.engine.kernel.windows import (
     finish_window,
     horizon,
 )
-from pdmpdsl.engine.state import Box, Sim
-from pdmpdsl.lowering.codes import (
-    BOUND_EXCEEDED,
-    CONDITIONS,
-    EFFECTS,
-    FLOW,
-    IMPLICIT,
-    IS_PLAIN,
-    LANES,
-    MOVE_WIDTH,
-    RUNNING,
-    SOURCE_GROUP,
-    STEADY_RATES,
-    TARGET_GROUP,
-    TRANSITION,
-    VARYING_RATES,
-)
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Box, Path
+from pdmpdsl.engine.state.tables import Transitions
+from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import FLOW, LANES, MOVE_WIDTH, RUNNING
 
 
 @compiled
-def _decide(sim: Sim, group: int, row: int, position: float) -> bool:
-    """Whether to keep a candidate that the bounds leave open."""
-    jumps, box = sim.jumps, sim.box
+def _decide(sim: Sim, bundle: int, row: int, position: float) -> bool:
+    """Decide whether to keep a candidate that the bounds leave open."""
+    box, transitions = sim.path.box, sim.tables.transitions
     box.misses += 1
     box.wasted += 1
-    transition = jumps.moves[row * MOVE_WIDTH + TRANSITION]
-    if transition < 0 or not jumps.weights[group] > 0:  # by rounding in the tree
+    transition = transitions.moves[row * MOVE_WIDTH + codes.TRANSITION]
+    if transition < 0 or not sim.path.rates.weights[bundle] > 0:  # by rounding in the tree
         return False
-    function = jumps.functions[transition]
-    locate(sim, sim.t)
+    function = transitions.functions[transition]
+    locate(sim.path, sim.path.t)
     value = rate_function(sim, function)
     if not 0 <= value < INF:
         vet_rates(sim)
     elif not box.least[function] <= value <= box.most[function]:
-        fail(sim, BOUND_EXCEEDED, transition, value)
-    beyond_certain = (position - box.certain[row]) * box.bounds[group]
-    return beyond_certain < jumps.scales[transition] * (value - box.least[function])
+        fail(sim.path, codes.BOUND_EXCEEDED, transition, value)
+    beyond_sure = (position - box.sure_ends[row]) * box.bounds[bundle]
+    return beyond_sure < transitions.scales[transition] * (value - box.least[function])
 
 
 @inlined
@@ -75,77 +63,85 @@ def _is_sound(box: Box, total: float) -> bool:
 
 
 @inlined
-def _does_not_pay(sim: Sim) -> bool:
-    """With loose bounds; or with implicit steps that outnumber the jumps, since those can
-    integrate a few rates at next to no cost."""
-    flow, jumps = sim.flow, sim.jumps
-    if flow.stepper == IMPLICIT and jumps.taken < flow.segments and jumps.function_count <= LANES:
+def _does_not_pay(path: Path, transitions: Transitions) -> bool:
+    """Tell whether hitting times would be quicker: the bounds are loose, or implicit steps, which
+    integrate a few rates at next to no cost, outnumber the jumps."""
+    if (
+        path.segment.stepper == codes.IMPLICIT
+        and path.counter.taken < path.control.segments
+        and transitions.function_count <= LANES
+    ):
         return True
-    return sim.box.wasted > 4096 + 64 * (jumps.taken + flow.segments)
+    return path.box.wasted > 4096 + 64 * (path.counter.taken + path.control.segments)
 
 
 @compiled
 def _next_window(sim: Sim, stale: int) -> bool:
     """Open the window that starts now, if thinning goes on."""
-    flow, box, window = sim.flow, sim.box, sim.window
+    path, box, segment, window = sim.path, sim.path.box, sim.path.segment, sim.path.window
+    bounding, solver = sim.tables.bounding, sim.tables.solver
     window.is_open = 0
-    if not (sim.t < sim.until and goes_on(sim)):
+    if not (path.t < solver.until and goes_on(sim.output, path)):
         return False
-    if sim.may_stop_thinning and _does_not_pay(sim):
+    if solver.may_stop_thinning and _does_not_pay(path, sim.tables.transitions):
         return False
-    if stale & FLOW or sim.t >= flow.end:
+    if stale & FLOW or path.t >= segment.end:
         begin_segment(sim, stale & FLOW != 0)
-    if stale & CONDITIONS:
+    if stale & codes.CONDITIONS:
         box.is_clear = 0
-    if stale & VARYING_RATES:
+    if stale & codes.VARYING_RATES:
         box.is_open = 0
-    window.leaves = time_of_exit(sim, flow.end) if box.is_open else sim.t
-    if window.leaves <= sim.t and sim.status == RUNNING:
+    window.leaves = time_of_exit(path, bounding, segment.end) if box.is_open else path.t
+    if window.leaves <= path.t and path.status == RUNNING:
         if box.is_open:
-            leave_box(sim)
+            leave_box(box, bounding)
         open_box(sim)
-        window.leaves = time_of_exit(sim, flow.end)
-    end = horizon(sim) if sim.switches.count and not box.is_clear else flow.end
+        window.leaves = time_of_exit(path, bounding, segment.end)
+    end = horizon(path) if sim.scratch.stateful.count and not box.is_clear else segment.end
     window.end, window.crossing = close_window(sim, smaller(end, window.leaves))
-    window.pause = smaller(window.end, sim.output.times[sim.output.taken])
-    window.lingers = sim.output.keeps_jumps | box.is_doubtful
-    window.is_open = sim.status == RUNNING
-    return sim.status == RUNNING
+    window.pause = smaller(window.end, sim.output.times[path.samples])
+    window.is_slow = sim.output.keeps_jumps | box.is_doubtful
+    window.is_open = path.status == RUNNING
+    return path.status == RUNNING
 
 
 @compiled
 def _leave_window(sim: Sim) -> bool:
-    window = sim.window
+    window = sim.path.window
     if window.end == window.leaves:
-        leave_box(sim)
+        leave_box(sim.path.box, sim.tables.bounding)
     return _next_window(sim, finish_window(sim, window.end, window.crossing))
 
 
 @compiled
 def _reject(sim: Sim) -> bool:
-    """Too many undecided candidates mean that the box is too large."""
-    if sim.box.misses <= 3 * sim.box.miss_budget and sim.status == RUNNING:
+    """Drop a candidate. Too many undecided ones mean that the box is too large."""
+    box, bounding = sim.path.box, sim.tables.bounding
+    if box.misses <= 3 * bounding.miss_budget and sim.path.status == RUNNING:
         return True
-    locate(sim, sim.t)
-    scale_radii(sim, 0.5)
+    locate(sim.path, sim.path.t)
+    scale_radii(box, bounding, 0.5)
     return _next_window(sim, 0)
 
 
 @compiled
 def _take_slowly(sim: Sim, row: int) -> bool:
-    """The rest of a jump that the hot loop cannot finish."""
-    jumps, box = sim.jumps, sim.box
-    transition = jumps.moves[row * MOVE_WIDTH + TRANSITION]
-    locate(sim, sim.t)
-    if not jumps.moves[row * MOVE_WIDTH + IS_PLAIN]:
+    """Do the part of a jump that the hot loop cannot."""
+    box, counter, transitions = sim.path.box, sim.path.counter, sim.tables.transitions
+    transition = transitions.moves[row * MOVE_WIDTH + codes.TRANSITION]
+    locate(sim.path, sim.path.t)
+    if not transitions.moves[row * MOVE_WIDTH + codes.IS_PLAIN]:
         fire(sim, transition)
         update_dependents(sim, transition)
-    if jumps.taken >= jumps.next_check or not _is_sound(box, box.total):
+    if counter.taken >= counter.next_check or not _is_sound(box, box.total):
         build_tree(sim)
         if not box.total < LARGEST_TOTAL:
             box.is_open = 0
-    stale = finish_jump(sim, transition, jumps.moves[row * MOVE_WIDTH + EFFECTS]) & ~STEADY_RATES
-    if stale or box.is_doubtful or not box.is_open or sim.status != RUNNING:
+    stale = (
+        finish_jump(sim, transition, transitions.moves[row * MOVE_WIDTH + codes.EFFECTS])
+        & ~codes.STEADY_RATES
+    )
+    if stale or box.is_doubtful or not box.is_open or sim.path.status != RUNNING:
         return _next_window(sim, stale)
     return True
 
@@ -153,68 +149,71 @@ def _take_slowly(sim: Sim, row: int) -> bool:
 @inlined
 def _next_candidate(sim: Sim, levels: int) -> bool:
     """Draw one, and take it or not. Returns whether thinning goes on."""
-    jumps, box, window, stream = sim.jumps, sim.box, sim.window, sim.stream
-    moves, weights, total = jumps.moves, jumps.weights, box.total
-    t = sim.t + exponential(stream) / total
+    path, box, counter, stream = sim.path, sim.path.box, sim.path.counter, sim.path.stream
+    window, bounding, transitions = sim.path.window, sim.tables.bounding, sim.tables.transitions
+    moves, weights, total = transitions.moves, path.rates.weights, box.total
+    t = path.t + exponential(stream, sim.tables.randomness) / total
     if not likely(t < window.pause):
         if not t < window.end:
             return _leave_window(sim)
-        record_before(sim, t, True)
-        window.pause = smaller(window.end, sim.output.times[sim.output.taken])
-    sim.t = t
+        record_before(sim.output, path, t, True)
+        window.pause = smaller(window.end, sim.output.times[path.samples])
+    path.t = t
 
-    group = search_tree(box, levels, generate(stream) * total)
+    bundle = search_tree(box, bounding, levels, generate(stream) * total)
     position = generate(stream)
-    lane = count_reached(load(box.ladders, group * LANES), spread(position)) & (LANES - 1)
-    row = group * LANES + lane
-    is_certain = likely((position < box.certain[row]) & (weights[group] > 0))
-    if not is_certain and not (_decide(sim, group, row, position) and sim.status == RUNNING):
+    lane = count_reached(load(box.upper_ends, bundle * LANES), spread(position)) & (LANES - 1)
+    row = bundle * LANES + lane
+    is_sure = likely((position < box.sure_ends[row]) & (weights[bundle] > 0))
+    if not is_sure and not (_decide(sim, bundle, row, position) and path.status == RUNNING):
         return _reject(sim)
 
     move = row * MOVE_WIDTH
-    jumps.taken += 1
-    if likely(moves[move + IS_PLAIN] != 0):
-        source, target = moves[move + SOURCE_GROUP], moves[move + TARGET_GROUP]
+    counter.taken += 1
+    if likely(moves[move + codes.IS_PLAIN] != 0):
+        source, target = moves[move + codes.SOURCE_BUNDLE], moves[move + codes.TARGET_BUNDLE]
         lost, gained = box.bounds[source], box.bounds[target]
-        add_to_tree(box, levels, source, -lost)
-        add_to_tree(box, levels, target, gained)
+        add_to_tree(box, bounding, levels, source, -lost)
+        add_to_tree(box, bounding, levels, target, gained)
         total = box.total = total + (gained - lost)
         box.largest_total = larger(box.largest_total, total)
-        fire_plainly(sim, move)
-        is_quiet = not (moves[move + EFFECTS] | window.lingers)
-        if likely(is_quiet & (jumps.taken < jumps.next_check) & _is_sound(box, total)):
+        fire_plainly(path, transitions, move)
+        is_quiet = not (moves[move + codes.EFFECTS] | window.is_slow)
+        if likely(is_quiet & (counter.taken < counter.next_check) & _is_sound(box, total)):
             return True
     return _take_slowly(sim, row)
 
 
 @compiled
 def begin_thinning(sim: Sim) -> None:
-    flow, box = sim.flow, sim.box
-    flow.width = flow.size
+    box, segment = sim.path.box, sim.path.segment
+    segment.width = segment.size
     box.wasted = box.misses = 0
-    for slot in range(1 + flow.size):
+    for slot in range(1 + segment.size):
         box.radii[slot] = 0.0
     _next_window(sim, EVERYTHING)
 
 
 @compiled
 def thin(sim: Sim) -> None:
-    """Until the path ends or, if `may_stop_thinning`, until thinning does not pay."""
-    if sim.box.levels == 1:  # common enough to deserve a loop compiled for it
+    """Thin until the path ends or, if `may_stop_thinning`, until thinning does not pay."""
+    bounding = sim.tables.bounding
+    if bounding.levels == 1:  # common enough to deserve a loop compiled for it
         while _next_candidate(sim, 1):
             pass
     else:
-        while _next_candidate(sim, sim.box.levels):
+        while _next_candidate(sim, bounding.levels):
             pass
 
 
 @compiled
 def thin_both(one: Sim, other: Sim) -> None:
-    """As `thin`, until either is done. A jump is a chain of steps that each wait for the last, so
-    the processor has time to spare for a second path."""
-    if one.box.levels == 1:
+    """Thin two paths until either is done. A jump is a chain of steps that each wait for the last,
+    so the processor has time to spare for a second path."""
+    levels = one.tables.bounding.levels
+    if levels == 1:
         while _next_candidate(one, 1) & _next_candidate(other, 1):
             pass
     else:
-        while _next_candidate(one, one.box.levels) & _next_candidate(other, one.box.levels):
+        while _next_candidate(one, levels) & _next_candidate(other, levels):
             pass

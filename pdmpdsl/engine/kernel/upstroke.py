@@ -14,6 +14,8 @@ from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.kernel.segments import polynomial_at
 from pdmpdsl.engine.kernel.switching import first_changed
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path, Segment
+from pdmpdsl.engine.state.scratch import Scratch
 from pdmpdsl.lowering.codes import DEGREE
 
 _MOST_ATTEMPTS = 100_000
@@ -21,72 +23,77 @@ _LONGEST = 1e5  # in floats of time
 
 
 @compiled
-def _has_switched(sim: Sim, fraction: float) -> bool:
+def _has_switched(path: Path, scratch: Scratch, fraction: float) -> bool:
     """Go to this fraction of the step, and see."""
-    sim.memory[0] = sim.t
-    for index in range(sim.flow.size):
-        sim.memory[1 + index] = polynomial_at(sim.flow, index, fraction)
-    return first_changed(sim, sim.switches) >= 0
+    path.memory[0] = path.t
+    for index in range(path.segment.size):
+        path.memory[1 + index] = polynomial_at(path.segment, index, fraction)
+    return first_changed(path, scratch.stateful) >= 0
 
 
 @compiled
-def _stop_at_switch(sim: Sim) -> None:
+def _stop_at_switch(path: Path, scratch: Scratch) -> None:
     before, after = 0.0, 1.0
     for _ in range(50):
         middle = 0.5 * (before + after)
-        before, after = (before, middle) if _has_switched(sim, middle) else (middle, after)
-    _has_switched(sim, after)
+        before, after = (
+            (before, middle) if _has_switched(path, scratch, middle) else (middle, after)
+        )
+    _has_switched(path, scratch, after)
 
 
 @compiled
 def _follow(sim: Sim) -> float:
     """Leave the state at the switch in memory; return the time taken, or 0 if none is reached."""
-    flow, elapsed = sim.flow, 0.0
-    flow.end, flow.step = flow.start, resolution(sim, sim.t)
+    path, scratch, segment, solver = sim.path, sim.scratch, sim.path.segment, sim.tables.solver
+    elapsed = 0.0
+    segment.end, segment.step = segment.start, resolution(solver, path.t)
     for _ in range(_MOST_ATTEMPTS):
-        _has_switched(sim, 0.0)
-        field(sim, flow.slopes, flow.width)
-        explicit_stages(sim, flow.explicit)
-        make_dense(sim, flow.explicit)
+        _has_switched(path, scratch, 0.0)
+        field(sim, segment.slopes, segment.width)
+        explicit_stages(sim, solver.explicit)
+        make_dense(segment, solver.explicit)
         error = embedded_error(sim)
         if error <= 1:
-            elapsed += flow.step
-            for index in range(flow.size, flow.width):
-                flow.origin[index] += change_in_step(flow, index)
-            if _has_switched(sim, 1.0):
-                _stop_at_switch(sim)
+            elapsed += segment.step
+            for index in range(segment.size, segment.width):
+                scratch.origin[index] += change_in_step(segment, index)
+            if _has_switched(path, scratch, 1.0):
+                _stop_at_switch(path, scratch)
                 return elapsed
-            for index in range(flow.size):
-                flow.initial[index] = sim.memory[1 + index]
-        _flatten(sim)
-        flow.step *= 0.5 if error > 1 else 1.5 if error < 0.05 else 1.0
-        if flow.step < 1e-300 or elapsed > _LONGEST * resolution(sim, sim.t):
+            for index in range(segment.size):
+                segment.initial[index] = path.memory[1 + index]
+        _flatten(segment)
+        segment.step *= 0.5 if error > 1 else 1.5 if error < 0.05 else 1.0
+        if segment.step < 1e-300 or elapsed > _LONGEST * resolution(solver, path.t):
             break
     return 0.0
 
 
 @compiled
-def _flatten(sim: Sim) -> None:
-    for place in range(DEGREE * sim.flow.stride):
-        sim.flow.coefficients[place] = 0.0
+def _flatten(segment: Segment) -> None:
+    for place in range(DEGREE * segment.stride):
+        segment.coefficients[place] = 0.0
 
 
 @compiled
 def reaches_a_switch(sim: Sim) -> bool:
-    """If so, the way there is now the segment."""
-    flow = sim.flow
-    for index in range(flow.width):
-        flow.origin[index] = flow.initial[index]
-    _flatten(sim)
+    """Tell whether the upstroke reaches a switch; if so, the way there is now the segment."""
+    scratch, segment = sim.scratch, sim.path.segment
+    for index in range(segment.width):
+        scratch.origin[index] = segment.initial[index]
+    _flatten(segment)
     elapsed = _follow(sim)
-    _flatten(sim)
-    for index in range(flow.width):
-        if index < flow.size:
-            flow.initial[index] = flow.origin[index]
-            flow.coefficients[index] = sim.memory[1 + index] - flow.origin[index]
+    _flatten(segment)
+    for index in range(segment.width):
+        if index < segment.size:
+            segment.initial[index] = scratch.origin[index]
+            segment.coefficients[index] = sim.path.memory[1 + index] - scratch.origin[index]
         else:
-            flow.coefficients[index] = flow.origin[index]
-    flow.end = smaller(flow.start + larger(elapsed, resolution(sim, sim.t)), sim.edge)
-    flow.step = flow.next_step = flow.end - flow.start
-    flow.ends_with_slopes = 0
+            segment.coefficients[index] = scratch.origin[index]
+    segment.end = smaller(
+        segment.start + larger(elapsed, resolution(sim.tables.solver, sim.path.t)), sim.path.edge
+    )
+    segment.step = sim.path.control.next_step = segment.end - segment.start
+    segment.ends_with_slopes = 0
     return elapsed > 0

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from pdmpdsl import validate
 from pdmpdsl.engine.records import FIXED_STEP_ORDERS
 from pdmpdsl.errors import Error, SimulationError
-from pdmpdsl.loading import load
+from pdmpdsl.loading import ModelLike, load
 from pdmpdsl.studies import request
-from pdmpdsl.studies.arguments import ModelLike
 from pdmpdsl.studies.convergence.comparison import Path, compare, parting_time
 from pdmpdsl.studies.convergence.fitting import (
     LEAST_POINTS,

@@ -35,16 +35,16 @@ class Reference(NamedTuple):
 
 class Trial:
     def __init__(self, model: Model, until: float, seed: int, params: Any) -> None:
-        module = model.module
+        typed = model._typed()
         self.until = until
-        self._variables = len(module.VARIABLES)
-        self._size = max(1.0, (self._variables + len(module.TRANSITIONS)) / _USUAL_MODEL_SIZE)
+        self._variables = len(typed.variables)
+        self._size = max(1.0, (self._variables + len(typed.transitions)) / _USUAL_MODEL_SIZE)
         self._options: dict[str, Any] = {
             "model": model,
             "until": until,
             "seed": seed,
             "params": params,
-            "record": (*module.VARIABLES, *module.COUNTS),
+            "record": [each.name for each in (*typed.variables, *typed.counts)],
             "times": np.linspace(0, until, _OUTPUT_TIMES + 1),
             "keep_jumps": True,
         }

@@ -1,0 +1,35 @@
+"""Where the results of a batch of paths go."""
+
+from pdmpdsl.engine.state.structs import Floats, Ints, Struct
+
+
+class Table(Struct):
+    """Rows that grow in number; `grow` is a callback that makes room, if it can."""
+
+    width: int
+    rows: int
+    capacity: int
+    cells: Floats
+    offsets: Ints  # by path
+    grow: int
+
+
+class Output(Struct):
+    cancel: Floats  # one word, which another thread sets
+    progress: Floats  # one word, which another thread reads
+    code: int  # what is recorded
+    count: int
+    row: Floats
+    times: Floats  # with infinity at the end
+    time_count: int
+    values: Floats
+    plane: int  # between the values of one name and the next
+    path_count: int
+    finished: int
+    adapted: int  # how paths changed their method
+    jump_counts: Ints
+    stop_times: Floats
+    keeps_jumps: int
+    jumps: Table
+    events: Table
+    excursions: Floats  # by slot: the path, time and value at which the flow first left its range

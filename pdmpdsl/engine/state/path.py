@@ -1,0 +1,151 @@
+"""All that a path in progress has to remember."""
+
+from pdmpdsl.engine.state.structs import Floats, Ints, Struct
+
+
+class Stream(Struct):
+    """A xoshiro256++ generator, and how many of the user's uniforms have been taken."""
+
+    s0: int
+    s1: int
+    s2: int
+    s3: int
+    used: int
+
+
+class Segment(Struct):
+    """The current stretch of the flow: a closed form, or a polynomial in `(t - start) / step`.
+
+    Its first `size` components are the variables. For a hitting-time method the integrals of the
+    rate functions follow.
+    """
+
+    size: int
+    width: int  # components in all
+    stride: int  # between rows of `coefficients` and of `slopes`
+    stepper: int
+    start: float
+    step: float
+    end: float
+    initial: Floats
+    # Powers 1 to DEGREE, then the local error; for a closed form: slope, growth rate, limit.
+    coefficients: Floats
+    slopes: Floats  # of each stage
+    ends_with_slopes: int  # whether the last stage can be the first of the next step
+
+
+class StepControl(Struct):
+    next_step: float
+    peaks: Floats  # the largest size that each variable has had
+    floors: Floats  # by variable: USUAL_FLOOR, or less while its lineage is scarce
+    stiffness: int  # evidence for changing the stepper
+    segments: int
+
+
+class Rates(Struct):
+    """The parts of the rates that only jumps change."""
+
+    weights: Floats  # by bundle
+    factors: Floats  # by position: the transition's scale times its weight
+    multipliers: Floats  # by rate function: the sum of its transitions' factors
+    greatest: Floats  # each multiplier's since they were computed afresh
+    least: Floats  # and since it last ended a step
+    summed: int  # the number of jumps when they were computed afresh
+    threshold: float  # the integrated rate left until the next jump
+
+
+class Counter(Struct):
+    """The number of jumps, and what shows whether they accumulate."""
+
+    taken: int
+    last: int
+    next_check: int
+    checked_time: float
+    doubling: int  # the count at which `doubling_time` is next taken
+    doubling_time: float
+    doubling_span: float
+    quickening: int  # doublings in a row that took less time than the one before
+
+
+class Box(Struct):
+    """A region of time and state, and bounds on every rate in it."""
+
+    radii: Floats
+    low: Floats
+    high: Floats
+    is_open: int
+    is_doubtful: int  # whether a rate might be negative in it
+    is_clear: int  # whether no switch can change in it
+    exit: int  # the slot by which the segment leaves it
+    misses: int  # candidates that its bounds could not decide
+    wasted: int  # boxes and misses in this path
+    least: Floats  # by rate function; these five arrays may lie in a cached cell
+    most: Floats
+    bounds: Floats  # by bundle, for a unit of weight
+    upper_ends: Floats  # by move, as a fraction of the bundle's bound
+    sure_ends: Floats  # by move: the fraction below which it surely fires
+    tree: Floats  # prefix sums of weight times bound
+    total: float
+    largest_total: float  # since the tree was built
+
+
+class Window(Struct):
+    """The stretch of flow that is being thinned."""
+
+    is_open: int
+    end: float
+    pause: float  # the end, or the next sample
+    leaves: float  # when the segment may leave the box
+    crossing: float  # when a switch changes, or infinity
+    is_slow: int  # whether every jump must take the slow path
+
+
+class Firings(Struct):
+    """Whether each event may fire, and what shows whether its firings accumulate."""
+
+    was_true: Ints
+    armed: Ints
+    due: Ints
+    fired: Floats  # when it last did
+    last_times: Floats  # the same, counting only firings that the flow caused
+    last_gaps: Floats
+    longest_gaps: Floats
+    shrinkage: Floats  # of the gaps between firings; one gap counts for a factor of 20 at most
+    triggers: Ints  # the switch that last fired it
+    overshoots: Floats  # the size of that switch's argument just afterwards
+    crowded: Ints
+    crowded_since: Floats
+    last: int  # the last that fired at the latest crossing, or -1
+    crossings: int
+    checked_time: float
+
+
+class Schedule(Struct):
+    """How far the path is through the times that all paths share."""
+
+    edges_passed: int
+    next_edge: float  # of the switches of time alone
+    knots_passed: int
+
+
+class Path(Struct):
+    number: int
+    memory: Floats
+    t: float
+    edge: float  # the next stimulus edge, or the end time
+    reach: float  # how far ahead it pays to look
+    disturbed: float  # when a jump last changed the flow or a condition
+    samples: int  # the output times that have been recorded
+    status: int
+    culprit: int  # with `slot` and `value`, the details of a failure
+    slot: int
+    value: float
+    stream: Stream
+    segment: Segment
+    control: StepControl
+    rates: Rates
+    counter: Counter
+    box: Box
+    window: Window
+    firings: Firings
+    schedule: Schedule

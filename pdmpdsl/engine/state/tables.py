@@ -1,0 +1,160 @@
+"""What the kernel knows of the model and the run. None of it changes while paths run."""
+
+from pdmpdsl.engine.state.structs import Floats, Ints, Struct
+
+
+class Lists(Struct):
+    """A list of lists, in which list `i` is `items[starts[i]:starts[i + 1]]`."""
+
+    starts: Ints
+    items: Ints
+
+
+class Slots(Struct):
+    count: int
+    first_count: int  # the slots from here on hold whole numbers, as far as they are state
+    initial: Floats  # the memory as every path finds it
+    lowest: Floats
+    highest: Floats
+
+
+class Equations(Struct):
+    code: int
+    lanes_code: int  # the rate functions at LANES stages, or 0
+    linear_code: int  # a and b of each dy/dt = a + b y
+    jacobian_code: int  # or 0
+    entry_count: int
+    rows: Ints
+    columns: Ints
+    assumed_sizes: Floats  # of the variables, if they start at zero
+    has_lineages: int
+    lineages: Lists  # variable -> those that it dies out and comes back with
+    drive_code: int  # the parts of the flow, then of the rates, that may hide from error control
+    own_drives: int  # how many are the flow's
+
+
+class Butcher(Struct):
+    """A continuous Runge-Kutta method, as in `tableaus.Tableau`."""
+
+    stages: int
+    is_explicit: int
+    nodes: Floats
+    matrix: Floats
+    dense: Floats  # with the error's weights as a last row
+
+
+class Solver(Struct):
+    until: float
+    grain: float  # times closer than this are not told apart, even near zero
+    thins: int
+    may_stop_thinning: int
+    first_stepper: int
+    may_switch: int  # between the explicit and the implicit stepper
+    explicit: Butcher
+    implicit: Butcher
+    fixed: Butcher
+    largest_step: float
+    rtol: float
+    atol: float  # negative to follow each variable's size
+    max_jumps: int
+
+
+class Randomness(Struct):
+    seed: int
+    layers: Floats  # of the ziggurat
+    given_count: int  # of the uniforms that the user gave, or -1
+    given: Floats
+
+
+class Transitions(Struct):
+    """A rate is a scale, times a bundle's weight, times a rate function.
+
+    A bundle is up to LANES transitions with the same reactants, and its weight is the number of
+    their combinations. Bundle `bundle_count` is a dummy that never fires.
+    """
+
+    count: int
+    scales: Floats
+    functions: Ints
+    bundles: Ints
+    actions: Ints  # or -1
+    changes: Lists  # transition -> slot, amount, slot, amount, ...
+    touched: Lists  # transition -> slots that it may change
+    rows: Ints  # transition -> row of `moves`
+    moves: Ints  # LANES rows for each bundle
+    bundle_count: int
+    members: Lists
+    reactants: Lists  # bundle -> slot, order, slot, order, ...
+    bundles_reading: Lists  # slot -> bundles
+    steady_reading: Lists  # slot -> rate functions that do not vary along the flow
+    bundles_using: Lists  # rate function -> bundles
+    function_count: int
+    code: int  # every rate function
+    single_code: int  # one rate function, or 0
+    varies: Ints  # by rate function: whether it does so along the flow
+    may_peak: int  # whether a rate function is not monotone
+    positions: Ints  # by transition: consecutive ones are in one lane of consecutive vectors
+    function_at: Ints  # by position
+    updates: Floats  # by plain transition: what it adds to `multipliers` and `factors`
+    update_width: int  # or 0 if the model is too large for that table
+
+
+class Bounding(Struct):
+    """How thinning lays out its bounds on the rates."""
+
+    dimension_count: int
+    dimensions: Ints  # the slots that the rate functions vary with
+    miss_budget: int  # the undecided candidates that cost as much as a new box
+    levels: int  # of the tree of bounds
+    level_starts: Ints
+    later: Floats  # FAN by FAN: ones above the diagonal
+
+
+class Actions(Struct):
+    """Sets of assignments: the bodies of jumps and events, and initial values."""
+
+    code: int
+    targets: Lists
+    draws: Ints
+    stops: Ints
+    first_uniform: int  # a slot
+
+
+class Events(Struct):
+    count: int
+    code: int  # each one's condition, then each one's rearming condition
+    actions: Ints
+    least_progress: float  # in time, between two checks for accumulation
+
+
+class Start(Struct):
+    count: int
+    stages: Ints
+    is_mean_field: int
+    states: Ints  # slots, channel by channel
+    sources: Ints  # by arrow
+    targets: Ints
+    scales: Floats
+    functions: Ints
+
+
+class Knots(Struct):
+    """The points of recorded waveforms. Each writes a value to a slot at a time."""
+
+    count: int
+    times: Floats
+    slots: Ints
+    values: Floats
+
+
+class Tables(Struct):
+    slots: Slots
+    equations: Equations
+    solver: Solver
+    randomness: Randomness
+    transitions: Transitions
+    bounding: Bounding
+    actions: Actions
+    events: Events
+    start: Start
+    knots: Knots

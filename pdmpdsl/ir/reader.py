@@ -1,0 +1,165 @@
+"""From a generated module to a `TypedModel`. No other file looks inside a module."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from types import MappingProxyType, ModuleType
+from typing import Any
+
+from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.ir.model import (
+    Arrow,
+    Body,
+    Channel,
+    Event,
+    Flow,
+    Place,
+    Pulse,
+    Quantity,
+    Transition,
+    TypedModel,
+)
+from pdmpdsl.ir.tracing import Operand, Tracer
+
+CONTENTS = (
+    *("DESCRIPTION", "TIME_UNIT", "MEAN_FIELD", "PARAMETERS", "VARIABLES", "COUNTS", "OBSERVABLES"),
+    *("RECORDED", "UNITS", "LINES", "FLOWS", "WAVEFORMS", "TRANSITIONS", "EVENTS", "INITIAL"),
+    *("Parameters", "parameters", "ranges", "f", "rate_functions", "jacobian", "observables"),
+)
+
+
+def source_of(module: ModuleType) -> str:
+    return module.SOURCE
+
+
+@lru_cache(maxsize=32)
+def read_module(module: ModuleType, file: str) -> TypedModel:
+    """Trace a module's functions. `file` is what messages are to call its source."""
+    return _Reader(module, file).model()
+
+
+class _Reader:
+    def __init__(self, module: ModuleType, file: str) -> None:
+        self._module, self._file, self._lines = module, file, module.SOURCE.split("\n")
+        self._graph = graph = Graph()
+        self._tracer = Tracer(vars(module), graph)
+        self._flowing = [name for name in module.VARIABLES if name in module.FLOWS]
+        resting = [name for name in module.VARIABLES if name not in module.FLOWS]
+        played = {name for names in module.WAVEFORMS.values() for name in names}
+        time = graph.new_slot()
+        self._nodes = {
+            name: graph.new_slot() for name in (*self._flowing, *resting, *module.COUNTS)
+        }
+        self._nodes |= {name: graph.new_slot(changes=name in played) for name in module.PARAMETERS}
+        self._first_uniform = graph.slot_count
+        self._uniforms: list[Operand] = []
+        y, theta, p = (
+            [Operand(graph, self._nodes[name]) for name in names]
+            for names in (module.VARIABLES, module.COUNTS, module.PARAMETERS)
+        )
+        self._arguments = Operand(graph, time), y, theta, module.Parameters(*p)
+
+    def model(self) -> TypedModel:
+        module, pulses = self._module, self._tracer.pulses
+        derivatives = dict(zip(module.VARIABLES, self._all(module.f), strict=True))
+        rate_functions = self._all(module.rate_functions)
+        stimuli = set(pulses)
+        self._nodes |= zip(module.OBSERVABLES, self._all(module.observables), strict=True)
+        start = tuple(map(self._stage, module.INITIAL))
+        quantities = self._quantities()
+
+        def named(names: Sequence[str]) -> tuple[Quantity, ...]:
+            return tuple(quantities[name] for name in names)
+
+        def parameter_values(given: Mapping[str, float]) -> dict[str, float]:
+            return dict(zip(module.PARAMETERS, map(float, module.parameters(**given)), strict=True))
+
+        return TypedModel(
+            source=module.SOURCE,
+            description=module.DESCRIPTION,
+            time_unit=module.TIME_UNIT,
+            is_mean_field=module.MEAN_FIELD,
+            variables=named(module.VARIABLES),
+            counts=named(module.COUNTS),
+            parameters=named(module.PARAMETERS),
+            observables=named(module.OBSERVABLES),
+            recorded=tuple(module.RECORDED),
+            flows=tuple(
+                Flow(quantities[name], derivatives[name], self._place(module.FLOWS[name]))
+                for name in self._flowing
+            ),
+            jacobian=self._jacobian() if module.jacobian else None,
+            rate_functions=rate_functions,
+            transitions=tuple(map(self._transition, module.TRANSITIONS)),
+            events=tuple(map(self._event, module.EVENTS)),
+            start=start,
+            pulses=tuple(Pulse(times, times in stimuli) for times in dict.fromkeys(pulses)),
+            waveforms=MappingProxyType(module.WAVEFORMS),
+            first_uniform=self._first_uniform,
+            parameter_values=parameter_values,
+            graph=self._graph.frozen(),
+        )
+
+    def _place(self, line: int) -> Place:
+        return Place(self._file, line, "".join(self._lines[line - 1 : line]))
+
+    def _slot(self, name: str) -> int:
+        return self._graph.slots[self._nodes[name]]
+
+    def _one(self, function: Callable[..., Any]) -> Node:
+        return self._tracer.node(self._tracer.call(function, *self._arguments))
+
+    def _all(self, function: Callable[..., Any]) -> tuple[Node, ...]:
+        return tuple(map(self._tracer.node, self._tracer.call(function, *self._arguments)))
+
+    def _quantities(self) -> dict[str, Quantity]:
+        module, node = self._module, self._tracer.node
+        ends = self._tracer.call(module.ranges, self._arguments[-1])
+        ranges = {name: (node(low), node(high)) for name, (low, high) in ends.items()}
+        channels = (stage for stage in module.INITIAL if isinstance(stage, module.Channel))
+        lines = {state: each.line for each in channels for state in each.states} | module.LINES
+        return {
+            name: Quantity(
+                name, x, module.UNITS.get(name, ""), self._place(lines[name]), ranges.get(name)
+            )
+            for name, x in self._nodes.items()
+        }
+
+    def _body(self, owner: Any, stops: bool) -> Body:
+        while len(self._uniforms) < owner.draws:
+            self._uniforms.append(Operand(self._graph, self._graph.new_slot()))
+        uniforms = self._uniforms[: owner.draws]
+        new = self._tracer.call(owner.body, *self._arguments, uniforms) if owner.body else {}
+        values = tuple(map(self._tracer.node, new.values()))
+        return Body(tuple(map(self._slot, new)), values, owner.draws, stops)
+
+    def _effect(self, owner: Any) -> Body | None:
+        return self._body(owner, owner.stops) if owner.body or owner.stops or owner.draws else None
+
+    def _transition(self, each: Any) -> Transition:
+        reactants = tuple(sorted((self._slot(name), order) for name, order in each.reactants))
+        change = tuple((self._slot(name), step) for name, step in each.change.items() if step)
+        place, body = self._place(each.line), self._effect(each)
+        return Transition(each.name, place, each.scale, each.function, reactants, change, body)
+
+    def _event(self, each: Any) -> Event:
+        rearm = self._one(each.rearm) if each.rearm else self._graph.number(1)
+        place = self._place(each.line)
+        return Event(each.name, place, self._one(each.when), rearm, self._effect(each))
+
+    def _stage(self, each: Any) -> Body | Channel:
+        if not isinstance(each, self._module.Channel):
+            return self._body(each, stops=False)
+        states, arrows = tuple(map(self._slot, each.states)), tuple(Arrow(*a) for a in each.arrows)
+        place = self._place(each.line)
+        return Channel(each.name, place, self._one(each.size), states, each.init, arrows)
+
+    def _jacobian(self) -> Mapping[tuple[int, int], Node]:
+        index = [self._slot(name) - 1 for name in self._module.VARIABLES]
+        entries = self._tracer.call(self._module.jacobian, *self._arguments)
+        return {
+            (index[row], index[column]): self._tracer.node(value)
+            for (row, column), value in entries.items()
+            if max(index[row], index[column]) < len(self._flowing)
+        }
