@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import weakref
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from pdmpdsl.engine.state.output import Table
 from pdmpdsl.engine.state.structs import array, floats, ints
 
 
-def growing_table(width: int, paths: int, most_bytes: int) -> Table:
-    """Make a table, with the callback that answers the kernel's calls for more room."""
-    owner = Table(width=width, cells=floats(0), offsets=ints(paths + 1))
-    table = weakref.proxy(owner)  # a cycle would keep the cells until the next collection
+def make_growing(table: Table, width: int, paths: int, most_bytes: int) -> object:
+    """Set up an empty table. Keep the result, which answers the kernel's calls for more room."""
+    table.width, table.cells, table.offsets = width, floats(0), ints(paths + 1)
 
     def grow() -> None:
         capacity = min(max(1024, 2 * table.capacity), most_bytes // (8 * width))
@@ -27,9 +25,9 @@ def growing_table(width: int, paths: int, most_bytes: int) -> Table:
         cells[: table.capacity * width] = array(table.cells)
         table.cells, table.capacity = cells, capacity
 
-    vars(owner)["callback"] = callback = ctypes.CFUNCTYPE(None)(grow)
-    owner.grow = ctypes.cast(callback, ctypes.c_void_p).value or 0
-    return owner
+    callback = ctypes.CFUNCTYPE(None)(grow)
+    table.grow = ctypes.cast(callback, ctypes.c_void_p).value or 0
+    return callback
 
 
 def joined_log(tables: list[Table], paths: list[int]) -> Log:

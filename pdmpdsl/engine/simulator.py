@@ -12,10 +12,10 @@ from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine import state
 from pdmpdsl.engine.binary import kernel_address
 from pdmpdsl.engine.failures import Failure
-from pdmpdsl.engine.logs import growing_table, joined_log
+from pdmpdsl.engine.logs import joined_log, make_growing
 from pdmpdsl.engine.methods import plan_run
 from pdmpdsl.engine.records import Batch, Control, Settings
-from pdmpdsl.engine.state.output import Output
+from pdmpdsl.engine.state.output import Output, Table
 from pdmpdsl.engine.state.structs import array, floats, ints, private
 from pdmpdsl.engine.workspace import Workspace
 from pdmpdsl.ir.model import TypedModel
@@ -30,7 +30,8 @@ class Simulator:
         self._program = program = program_of(model, kernel_address)
         self._settings = settings
         self._plan = plan_run(program, settings)
-        self._memory = program.memory(parameters, settings.rtol, settings.atol)
+        memory = program.memory(parameters, settings.rtol, settings.atol)
+        self._workspace = Workspace(program, settings, self._plan, memory)
         self._recorder = program.recorder(tuple(settings.record))
         self._idle: list[state.Sim] = []
         self._times = np.append(settings.times, np.inf)
@@ -44,10 +45,12 @@ class Simulator:
         cells = (control or Control()).cells
         values = np.empty((len(self._settings.record), count, len(self._settings.times)))
         starts = [0, (count + 1) // 2, count] if self._plan.thins and count > 1 else [0, count]
-        sims = []
+        sims, callbacks, room = [], [], self._settings.log_bytes // (len(starts) - 1)
         for half, (start, end) in enumerate(pairwise(starts)):
             sims.append(sim := self._take_workspace())
-            sim.output = self._output(values, start, end, len(starts) - 1)
+            sim.output = self._output(values, start, end)
+            for table, width in ((sim.output.jumps, 2 + len(values)), (sim.output.events, 2)):
+                callbacks.append(make_growing(table, width, end - start, room))
             sim.output.cancel, sim.output.progress = cells, cells[1 + half :]
             sim.path.number = first + start
         if len(sims) == 2:
@@ -62,10 +65,10 @@ class Simulator:
         self._idle += sims
         return batch
 
-    def _output(self, values: FloatArray, start: int, end: int, shares: int) -> Output:
+    def _output(self, values: FloatArray, start: int, end: int) -> Output:
         """Make room for the paths from `start` to `end` of a batch."""
         columns, paths, times = values.shape
-        count, room = end - start, self._settings.log_bytes // shares
+        count = end - start
         return Output(
             code=self._recorder,
             count=columns,
@@ -78,8 +81,8 @@ class Simulator:
             jump_counts=ints(count),
             stop_times=floats(count),
             keeps_jumps=self._settings.keep_jumps,
-            jumps=growing_table(2 + columns, count, room),
-            events=growing_table(2, count, room),
+            jumps=Table(),
+            events=Table(),
             excursions=private(np.full((1 + len(self._program.flow), 3), -1.0)),
         )
 
@@ -110,7 +113,7 @@ class Simulator:
         try:
             return self._idle.pop()
         except IndexError:
-            return Workspace(self._program, self._settings, self._plan, self._memory).sim()
+            return self._workspace.sim()
 
     def _warnings(self, sim: state.Sim) -> dict[str, str]:
         slots, warnings = sim.tables.slots, {}

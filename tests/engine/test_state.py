@@ -11,7 +11,7 @@ from pdmpdsl.engine.state.structs import Struct
 
 
 def spoil(record):
-    for value in vars(record).values():
+    for value in record._held.values():
         if isinstance(value, Struct) and not isinstance(value, Tape):
             spoil(value)
         elif isinstance(value, np.ndarray) and value.dtype == np.float64:

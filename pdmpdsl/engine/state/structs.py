@@ -54,7 +54,8 @@ def private(values: ArrayLike) -> NDArray[Any]:
 
 
 class Struct:
-    """Each annotated field is a float, an int, a pointer to an array, or a Struct held in place."""
+    """Each annotated field is a float, an int, a pointer to an array, or a copy of another
+    Struct."""
 
     @classmethod
     @cache
@@ -81,14 +82,9 @@ class Struct:
         arrays = {name: makers[k](size) for name, (_, k) in cls.layout().items() if k in makers}
         return cls(**arrays | fields)
 
-    @classmethod
-    def _at(cls, words: NDArray[np.int64]) -> Self:
-        view = cls.__new__(cls)
-        view._move(words)
-        return view
-
     def __init__(self, **fields: object) -> None:
-        self._move(ints(_words_in(type(self))))
+        words = ints(_words_in(type(self)))
+        vars(self).update(_words=words, _reals=words.view(float), _held={})
         for name, value in fields.items():
             setattr(self, name, value)
 
@@ -96,36 +92,34 @@ class Struct:
     def address(self) -> int:
         return vars(self)["_words"].ctypes.data
 
-    def _move(self, words: NDArray[np.int64]) -> None:
-        own = vars(self)
-        if "_words" in own:
-            words[: len(own["_words"])] = own["_words"]
-        own["_words"] = words = words[: _words_in(type(self))]
-        for name, value in own.items():
-            if isinstance(value, Struct):
-                value._move(words[self.layout()[name][0] :])
-
     if not TYPE_CHECKING:  # or a misspelt field would pass the type checker
 
         def __setattr__(self, name, value):
             position, kind = self.layout()[name]
-            if kind in (float, int):
-                self._words.view(np.float64 if kind is float else np.int64)[position] = value
+            if kind is float or kind is int:
+                (self._reals if kind is float else self._words)[position] = value
                 return
-            if isinstance(value, Struct):
-                value._move(self._words[position:])
-            else:
+            if kind is Floats or kind is Ints:
                 value = np.ascontiguousarray(value, np.float64 if kind is Floats else np.int64)
                 self._words[position] = value.ctypes.data
-            vars(self)[name] = value  # keeps it alive
+            else:
+                self._words[position : position + len(value._words)] = value._words
+            self._held[name] = value  # keeps its arrays alive
 
         def __getattr__(self, name):
             if name not in self.layout():
                 raise AttributeError(name)
             position, kind = self.layout()[name]
-            if issubclass(kind, Struct):  # one that was left to start as zeros
-                return kind._at(self._words[position:])
-            return self._words.view(np.float64 if kind is float else np.int64)[position].item()
+            if kind is float or kind is int:
+                return (self._reals if kind is float else self._words)[position].item()
+            if kind is Floats or kind is Ints:
+                return self._held[name]
+            view, source = kind.__new__(kind), self._held.get(name)
+            words = self._words[position : position + _words_in(kind)]
+            vars(view).update(
+                _words=words, _reals=words.view(float), _held=source._held if source else {}
+            )
+            return view
 
 
 def _words_in(kind: type) -> int:
