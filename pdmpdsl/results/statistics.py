@@ -1,4 +1,8 @@
-"""Estimates and their standard errors, from tallies. What the paths cannot tell is NaN."""
+"""Estimates and their standard errors, from tallies. What the paths cannot tell is NaN.
+
+An error is widened where the sample says little about its own spread, so that twice the error
+still covers the truth: when the sample is small, skewed, or made of counts that nearly all agree.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,8 @@ from pdmpdsl.results.tally import Tally
 
 Statistic = Any  # a float, or an array with one axis for each swept parameter
 
-_ENOUGH_PATHS = 10  # to estimate an error from the differences between paths
+_ENOUGH_PATHS = 10  # to estimate an error from the differences between paths alone
+_UNSEEN_PATHS = 3  # an outcome that is expected in this many paths is absent from one run in 20
 
 
 @dataclass(frozen=True)
@@ -51,26 +56,31 @@ def stacked(tallies: Sequence[Tally], shape: tuple[int, ...]) -> Tally:
 
 
 @np.errstate(all="ignore")
-def value_statistics(tally: Tally, column: int) -> ValueStatistics:
+def value_statistics(tally: Tally, column: int, counted: bool) -> ValueStatistics:
     paths = tally.endings[0, 0]
     mean, squares = tally.traces[:, column, -1]
-    sd = _sd(paths, squares)
-    return ValueStatistics(*_plain(mean, sd / np.sqrt(paths), sd, *tally.extremes[:, column]))
+    error = _error_of_mean(paths, squares, counted)
+    return ValueStatistics(*_plain(mean, error, _sd(paths, squares), *tally.extremes[:, column]))
 
 
 @np.errstate(all="ignore")
 def event_statistics(tally: Tally, event: int) -> EventStatistics:
     count, first, latency, interval = np.moveaxis(tally.firings[:, event], 1, 0)
     paths, fired = count[0], first[0]
-    fraction = fired / paths
+    # Agresti and Coull add two paths of each kind, which keeps the error from vanishing at 0 and 1.
+    tempered = (fired + 2) / (paths + 4)
     mean_interval, independent_error = mean_and_error(interval)
-    scatter = np.maximum(tally.clusters[0, event], 0) * fired / (fired - 1)
+    scatter = np.maximum(tally.clusters[0, event], 0)
     # Σn / Σn² × Σn is the number of paths that, in effect, supply the intervals.
-    many = interval[0] ** 2 >= _ENOUGH_PATHS * np.maximum(tally.clusters[2, event], 1)
-    interval_error = np.where(many, np.sqrt(scatter) / interval[0], independent_error)
+    suppliers = interval[0] ** 2 / tally.clusters[2, event]
+    freedom = np.where(suppliers > 1, np.maximum(suppliers - 1, 1), np.nan)
+    between_paths = np.sqrt(scatter * (1 + 1 / freedom)) / interval[0] * _student(freedom)
+    interval_error = np.where(
+        suppliers >= _ENOUGH_PATHS, between_paths, np.fmax(between_paths, independent_error)
+    )
     return EventStatistics(
-        *_plain(fraction, np.sqrt(fraction * (1 - fraction) / (paths - 1))),
-        *mean_and_error(count),
+        *_plain(fired / paths, _sd(paths, tempered * (1 - tempered))),
+        *mean_and_error(count, counted=True),
         *mean_and_error(first),
         *mean_and_error(latency),
         *_sd_and_error(latency),
@@ -79,9 +89,25 @@ def event_statistics(tally: Tally, event: int) -> EventStatistics:
 
 
 @np.errstate(all="ignore")
-def mean_and_error(sample: FloatArray) -> list[Statistic]:
+def mean_and_error(sample: FloatArray, counted: bool = False) -> list[Statistic]:
     size, mean, squares = sample[:3]
-    return _plain(np.where(size > 0, mean, np.nan), _sd(size, squares) / np.sqrt(size))
+    return _plain(np.where(size > 0, mean, np.nan), _error_of_mean(size, squares, counted))
+
+
+def _error_of_mean(size: FloatArray, squares: FloatArray, counted: bool) -> FloatArray:
+    """Estimate a mean's error. Counts that agree may yet differ by one in a few unseen paths."""
+    seen = _sd(size, squares) * _student(size - 1)
+    unseen = _sd(size, np.full_like(size, _UNSEEN_PATHS * counted))
+    return np.maximum(seen, unseen) / np.sqrt(size)
+
+
+def _student(freedom: FloatArray) -> FloatArray:
+    """Return the factor that makes two errors Student's 95% interval. It is 1 from 61 degrees."""
+    if not np.any((freedom > 0) & (freedom < 61)):
+        return np.ones_like(freedom)
+    from scipy.special import stdtrit  # SciPy is slow to import, and most runs do without it
+
+    return np.maximum(stdtrit(freedom, 0.975) / 2, 1)
 
 
 def _sd(size: FloatArray, squares: FloatArray) -> FloatArray:
@@ -89,11 +115,20 @@ def _sd(size: FloatArray, squares: FloatArray) -> FloatArray:
 
 
 def _sd_and_error(sample: FloatArray) -> list[Statistic]:
-    """Estimate an SD and its error, from the fourth moment since latencies are seldom normal."""
-    size, _, squares, _, fourths = sample
+    """Estimate an SD and its error, from the kurtosis since latencies are seldom normal.
+
+    A small sample misses the tail, and so understates both its SD and its kurtosis, the more so
+    if it is skewed. The allowance for that fades as 1 / size, and was set by simulation.
+    """
+    size, _, squares, cubes, fourths = sample
     sd = _sd(size, squares)
-    variance_error = np.sqrt((fourths / size - (size - 3) / (size - 1) * sd**4) / size)
-    return _plain(sd, np.where(sd == 0, 0, variance_error / (2 * sd)))
+    skewness_squared = size * (cubes / squares) ** 2 / squares
+    kurtosis = size * fourths / squares / squares
+    kurtosis += (5 * kurtosis + 30 * skewness_squared) / size
+    log_error = np.sqrt((kurtosis - (size - 3) / (size - 1)) / size) / 2
+    # The interval is symmetric in log(sd), so its upper arm is the longer.
+    error = sd * np.expm1(2 * log_error) / 2 * _student(size - 1)
+    return _plain(sd, np.where(sd == 0, 0, error))
 
 
 def _plain(*values: Any) -> list[Statistic]:

@@ -32,11 +32,16 @@ class Summary(Report):
         )
         total = statistics.stacked(tallies, protocol.shape)
         names = protocol.settings.record if len(protocol.settings.times) else ()
-        self.values = {name: statistics.value_statistics(total, i) for i, name in enumerate(names)}
+        self.values = {
+            name: statistics.value_statistics(total, i, name in outcome.legend.counts)
+            for i, name in enumerate(names)
+        }
         self.events = {name: statistics.event_statistics(total, i) for i, name in enumerate(events)}
         self.onset = onsets[0] if len(set(onsets)) == 1 else np.reshape(onsets, protocol.shape)
         self._outcome = outcome
-        self._jumps = statistics.mean_and_error(total.endings[:, 0])
+        self._jumps = statistics.mean_and_error(
+            total.endings[:, 0], bool(outcome.legend.transitions)
+        )
         self._stopped = total.endings[0, 1].astype(int)
 
     def to_dict(self) -> dict[str, Any]:
