@@ -108,7 +108,14 @@ def rewrite_model(model: SymbolicModel, rewrite: Rewrite) -> SymbolicModel:
             for t in model.transitions
         ),
         events=tuple(
-            replace(e, condition=rewrite(e.condition), rearm=optional(e.rearm), body=body(e.body))
+            replace(
+                e,
+                condition=rewrite(e.condition),
+                rearm=optional(e.rearm),
+                body=body(e.body),
+                times=tuple(map(rewrite, e.times)),
+                period=optional(e.period),
+            )
             for e in model.events
         ),
     )

@@ -188,6 +188,13 @@ class _Writer:
         fields = [literal(event.name), when, f"line={event.span.line}"]
         if event.rearm is not None:
             fields.append(f"rearm={self._scalar(f'rearm {event.name}', event.rearm, Block.truth)}")
+        if event.times:
+            block = self._block(event.times)
+            times = display("[", map(block.operand, event.times), "]")
+            fields.append(f"times={self._add_body(f'at {event.name}', _ARGUMENTS, block, times)}")
+        if event.period is not None:
+            period = self._scalar(f"every {event.name}", event.period, Block.operand)
+            fields.append(f"period={period}")
         return f"Event({', '.join([*fields, *self._effects(f'event {event.name}', event.body)])})"
 
     def _effects(self, title: str, body: Body) -> list[str]:

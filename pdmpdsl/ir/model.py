@@ -81,6 +81,8 @@ class Event:
     when: Node
     rearm: Node
     body: Body | None
+    times: tuple[Node, ...] = ()  # of `at`; `when` holds at these and their repeats
+    period: Node | None = None
 
 
 @dataclass(frozen=True)

@@ -146,7 +146,10 @@ class _Reader:
     def _event(self, each: Any) -> Event:
         rearm = self._one(each.rearm) if each.rearm else self._graph.number(1)
         place = self._place(each.line)
-        return Event(each.name, place, self._one(each.when), rearm, self._effect(each))
+        times = self._all(each.times) if getattr(each, "times", None) else ()  # not in format 1
+        period = self._one(each.period) if times and each.period else None
+        when, body = self._one(each.when), self._effect(each)
+        return Event(each.name, place, when, rearm, body, times, period)
 
     def _stage(self, each: Any) -> Body | Channel:
         if not isinstance(each, self._module.Channel):

@@ -9,7 +9,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from pdmpdsl import validate
-from pdmpdsl.errors import Error, did_you_mean
+from pdmpdsl.errors import Diagnostic, Error, ModelError, did_you_mean
+from pdmpdsl.ir.evaluation import evaluate
 from pdmpdsl.ir.model import TypedModel
 from pdmpdsl.ir.reader import read_module
 from pdmpdsl.loading.cache import cached_code
@@ -162,6 +163,7 @@ class Model:
                     f"{model.quantities[name].place}: the parameter `{name}` comes to "
                     f"{value}; it must be a finite number"
                 )
+        _check_schedules(model, values)
         return values
 
     def _why_not_settable(self, name: str, known: list[str]) -> str:
@@ -177,3 +179,17 @@ class Model:
             return f"`{name}` is computed by the model; only a `param` can be set"
         hint = did_you_mean(name, known) or f"it has {listed(known, _MOST_LISTED) or 'none'}"
         return f"{self._name} has no parameter `{name}`; {hint}"
+
+
+def _check_schedules(model: TypedModel, parameters: Mapping[str, float]) -> None:
+    """Refuse parameters that give a timed event a negative time, or no positive period."""
+    for event in model.events:
+        if not event.times:
+            continue
+        periods = () if event.period is None else (event.period,)
+        for index, x in enumerate(evaluate(model, (*periods, *event.times), parameters)):
+            is_period = index < len(periods)
+            if not math.isfinite(x) or x < 0 or (is_period and x == 0):
+                what, rule = ("the period", "positive") if is_period else ("a time", "0 or more")
+                message = f"{what} of `{event.name}` comes to {x:g}; it must be {rule} and finite"
+                raise ModelError(Diagnostic(event.place.span, message, event.place.text))

@@ -94,6 +94,8 @@ def _dynamics(
                 found.transitions.append(jumps.jump(node))
             elif isinstance(node, tree.Event):
                 found.events.append(jumps.event(node))
+            elif isinstance(node, tree.TimedEvent):
+                found.events.append(jumps.timed_event(node))
             elif isinstance(node, tree.Channel) and node in schemes:
                 channel, transitions = channels.build(schemes[node], jumps.transition_names)
                 found.channels.append(channel)

@@ -104,6 +104,11 @@ def _holding(model: SymbolicModel, held: dict[sp.Symbol, Definition]) -> Symboli
         if channel.size in varying:
             message = f"the size of `{channel.name}` depends on a clamp, but it cannot change"
             raise Mistake(message, "set the parameter instead of clamping it", channel.span)
+    for event in model.events:
+        schedule = sp.Tuple(*event.times, event.period or 0)
+        if not varying.isdisjoint(schedule.free_symbols):
+            message = f"the times of `{event.name}` depend on a clamp, but they cannot change"
+            raise Mistake(message, "set the parameter instead of clamping it", event.span)
     declared = {parameter.symbol: parameter.span for parameter in model.parameters}
     declared |= {state.symbol: state.span for state in model.variables + model.counts}
     return replace(

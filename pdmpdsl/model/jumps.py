@@ -11,11 +11,11 @@ import sympy as sp
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.model import constants, folding, quantities
-from pdmpdsl.model.definitions import UniqueNames
+from pdmpdsl.model.definitions import UniqueNames, Varies
 from pdmpdsl.model.expressions import Evaluator
 from pdmpdsl.model.names import Declaration, require_simple
 from pdmpdsl.model.scope import Scope
-from pdmpdsl.model.symbolic import Assignment, Body, Event, Transition
+from pdmpdsl.model.symbolic import TIME, Assignment, Body, Event, Transition
 from pdmpdsl.model.units import NO_UNIT
 from pdmpdsl.model.values import require_whole
 from pdmpdsl.syntax import tree
@@ -69,6 +69,25 @@ class JumpBuilder:
         name = self._label(node.name, of_event=True)
         rearm = self._condition(node.rearm) if node.rearm else None
         return Event(name, self._condition(node.condition), rearm, body, node.span)
+
+    def timed_event(self, node: tree.TimedEvent) -> Event:
+        for expression in (*node.times, node.period):
+            self._names.resolve(expression)
+        body = self._body(node.body)
+        name = self._label(node.name, of_event=True)
+        times = tuple(self._time(each, f"a time of `{name}`") for each in node.times)
+        period = node.period and self._time(node.period, f"the period of `{name}`", positive=True)
+        condition = folding.paired(folding.either, [_is_due(time, period) for time in times])
+        return Event(name, condition, None, body, node.span, times, period)
+
+    def _time(self, node: tree.Expression, what: str, *, positive: bool = False) -> sp.Expr:
+        scope = Scope(what, Varies.NEVER, "it may use parameters; for a condition, write `when`")
+        value = self._evaluator.magnitude(node, scope, self._context.time)
+        known = value if value.is_number else self._context.definitions.constant(value)
+        if known is not None and constants.sign(known) < positive:
+            rule = "must be positive" if positive else "cannot be negative"
+            raise Mistake(f"{what} {rule}, but is {float(known):g}", span=node.span)
+        return self._context.definitions.copyable(value, node.span)
 
     def _label(self, name: tree.Name, *, of_event: bool = False) -> str:
         require_simple(name)
@@ -177,6 +196,13 @@ class JumpBuilder:
         value = self._context.definitions.shallow(combine([symbol, *operands]), first.span)
         mixed = any(node.operator != first.operator for node, _ in parts)
         return Assignment(symbol, value, "+=" if mixed else first.operator, first.span)
+
+
+def _is_due(time: sp.Expr, period: sp.Expr | None) -> sp.Expr:
+    if period is None:
+        return folding.compare("==", TIME, time)
+    phase = folding.remainder(folding.add([TIME, folding.negative(time)]), period)
+    return folding.both(folding.compare(">=", TIME, time), folding.compare("==", phase, sp.S.Zero))
 
 
 def _spelled(species: Species) -> str:

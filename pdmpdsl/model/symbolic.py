@@ -120,6 +120,8 @@ class Event:
     rearm: sp.Expr | None
     body: Body
     span: Span
+    times: tuple[sp.Expr, ...] = ()  # of `at`; the condition holds at these and their repeats
+    period: sp.Expr | None = None
 
 
 @dataclass(frozen=True)

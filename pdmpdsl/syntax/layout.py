@@ -74,10 +74,12 @@ def _lines(tokens: list[Token]) -> Iterator[Line]:
 def _wants_more(line: Line) -> bool:
     last = line[-1]
     in_event = len(line) > 2 and line[0] == "event" and line[-2].type not in _OPERATORS
+    is_timed = in_event and line[2] == "at"
     return (
         last.type in _OPERATORS
         or last in RESERVED_WORDS
         or (in_event and last in ("when", "rearm"))
+        or (is_timed and (len(line) == 3 or (last == "every" and len(line) > 4)))
     )
 
 

@@ -68,6 +68,7 @@ _EXPECTED = {
     "THEN": "`then`",
     "ELSE": "`else`",
     "WHEN": "`when`",
+    "_AT_TIMES": "`at`",
     "_DOTS": "`..`",
     "LBRACE": "`{`",
     "_CLOSING": "`)`",

@@ -275,6 +275,10 @@ class _Rules:
         condition, rearm, body = parts
         return tree.Event(name.span, name, condition, rearm, body or tree.Body())
 
+    def timed_event(self, name: Name, *parts: Any) -> tree.TimedEvent:
+        times, period, body = parts
+        return tree.TimedEvent(name.span, name, times, period, body or tree.Body())
+
     def body(self, *actions: tree.Assignment | None) -> tree.Body:
         return tree.Body(tuple(filter(None, actions)), stops=None in actions)
 

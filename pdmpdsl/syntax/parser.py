@@ -132,6 +132,7 @@ def _in_context(line: list[Token], index: int, parser: InteractiveParser) -> Tok
         return token
     choices = parser.choices()
     used_as_name = index + 1 < len(line) and line[index + 1].type in _AFTER_A_NAME
+    used_as_name = used_as_name or (index > 0 and line[0] == "reaction")
     if token.type not in choices or ("NAME" in choices and used_as_name):
         return Token.new_borrow_pos("NAME", str(token), token)
     return token

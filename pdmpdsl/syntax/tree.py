@@ -155,6 +155,14 @@ class Event(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class TimedEvent(Node):
+    name: Name
+    times: tuple[Expression, ...]
+    period: Expression | None
+    body: Body
+
+
+@dataclass(frozen=True, eq=False)
 class File:
     source: str
     description: str

@@ -83,6 +83,8 @@ class _Layer:
             return
         growth = Growth(self._system.domain, inputs_of(self._wild))
         for event in self._events:
+            if event.is_timed:  # it fires finitely often in a finite time
+                continue
             if not (self._is_driven(event) if self._alone else self._is_spaced(event, growth)):
                 cure = "a reset to well below its threshold, or `rearm`, would rule it out"
                 yield f"firings of `{event.name}` may accumulate; {cure}"

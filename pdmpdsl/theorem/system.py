@@ -39,6 +39,7 @@ class Event:
     rearm: Node | None
     updates: Mapping[Node, Term]
     stops: bool
+    is_timed: bool
 
 
 @dataclass(frozen=True)
@@ -228,7 +229,8 @@ class _Builder:
         condition = self.translator.condition
         rearm = None if event.rearm is None else condition(event.rearm).node
         updates = self._updates(event.body)
-        return Event(event.name, condition(event.condition), rearm, updates, event.body.stops)
+        when, is_timed = condition(event.condition), bool(event.times)
+        return Event(event.name, when, rearm, updates, event.body.stops, is_timed)
 
     def _updates(self, body: symbolic.Body) -> dict[Node, Term]:
         return {self._inputs[a.target]: self.translator.term(a.value) for a in body.assignments}

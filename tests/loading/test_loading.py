@@ -135,7 +135,7 @@ def test_variants_of_a_generated_module_come_from_its_source(folder):
     ("code", "message"),
     [
         ("", "not a module that `pdmpdsl compile` wrote"),
-        ("FORMAT_VERSION = 2\n", "has module format 2"),
+        ("FORMAT_VERSION = 3\n", "has module format 3"),
         ("var x = 0\n", "not valid Python"),
     ],
 )

@@ -73,7 +73,11 @@ def _range(state: State, printer: LatexPrinter) -> str:
 
 
 def _event(event: Event, printer: LatexPrinter) -> str:
-    row = f"\\text{{{prose(event.name)}}} &: \\text{{when }} {printer.operand(event.condition)}"
+    word, values = ("at", event.times) if event.times else ("when", (event.condition,))
+    row = f"\\text{{{prose(event.name)}}} &: \\text{{{word} }} "
+    row += ", ".join(map(printer.operand, values))
+    if event.period is not None:
+        row += f" \\text{{ every }} {printer.operand(event.period)}"
     if event.rearm is not None:
         row += f", \\text{{ rearmed by }} {printer.operand(event.rearm)}"
     effects = _effects((), event.body, printer)

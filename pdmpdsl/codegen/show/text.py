@@ -9,7 +9,7 @@ import sympy as sp
 from pdmpdsl.codegen.printer import Binding, Printer, Text, function_name
 from pdmpdsl.codegen.show.outline import outline
 from pdmpdsl.model import functions
-from pdmpdsl.model.symbolic import Body, Channel, State, SymbolicModel
+from pdmpdsl.model.symbolic import Body, Channel, Event, State, SymbolicModel
 from pdmpdsl.wording import printable
 
 _WIDTH = 90
@@ -88,8 +88,7 @@ def as_text(model: SymbolicModel, name: str) -> str:
         "Transitions": _table([("#", "name", "rate", "change"), *transitions]) if total else [],
         "Total rate": [_equation("λ", printer.chain(total))] if total else [],
         "Events": [
-            f"{event.name} when {printer.operand(event.condition)}"
-            + ("" if event.rearm is None else f" rearm {printer.operand(event.rearm)}")
+            f"{event.name} {_trigger(event, printer)}"
             + (f" {{ {effects} }}" if (effects := _effects((), event.body, printer)) else "")
             for event in model.events
         ],
@@ -113,6 +112,14 @@ def _range(state: State, printer: Printer) -> str:
 
 def _channel(channel: Channel) -> str:
     return f"{channel.name}: {len(channel.states)} states, {INITIAL_LAWS[channel.init]}"
+
+
+def _trigger(event: Event, printer: Printer) -> str:
+    if event.times:
+        every = "" if event.period is None else f" every {printer.operand(event.period)}"
+        return f"at {', '.join(map(printer.operand, event.times))}{every}"
+    rearm = "" if event.rearm is None else f" rearm {printer.operand(event.rearm)}"
+    return f"when {printer.operand(event.condition)}{rearm}"
 
 
 def _effects(change: Iterable[tuple[sp.Symbol, int]], body: Body, printer: Printer) -> str:
