@@ -4,6 +4,7 @@ FILE_BYTES = 200_000_000  # of any file read as text
 MODEL_CHARACTERS = 2_000_000
 MODEL_TOKENS = 500_000  # names, numbers, signs and line ends
 NESTING = 200  # parentheses inside one another, or powers
+BLOCK_NESTING = 20  # braces inside one another
 NAME_CHARACTERS = 500
 NUMBER_CHARACTERS = 400
 UNIT_CHARACTERS = 200

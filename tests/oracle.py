@@ -3,9 +3,13 @@
 It takes its uniforms in the order of docs/language.md. It guards no ranges and follows no recorded
 waveforms. It looks at conditions only at a few times in each step, so `max_step` must be shorter
 than any pulse, or any stay across a threshold, and `x == 1` is not seen as the flow passes 1.
+Stated times are one instant only if they are equal as floats.
 """
 
+from bisect import insort
 from dataclasses import dataclass, field
+from heapq import merge
+from itertools import count
 
 import numpy as np
 from scipy.integrate import DOP853
@@ -25,6 +29,7 @@ class Path:
     jumps: list = field(default_factory=list)  # (t, transition, y, theta) after each
     events: list = field(default_factory=list)  # (t, name)
     stopped: bool = False
+    pending: list = field(default_factory=list)  # (when it is due, delayed body, kept values)
 
 
 def start(m, p, u):
@@ -46,11 +51,13 @@ def simulate(m, p, until, uniforms, rtol=1e-11, atol=1e-13, max_step=np.inf):
     u = iter(uniforms)
     path = start(m, p, u)
     events = _Events(m, p, path)
+    events.fire(u)
     w = None  # log U plus the integral of λ: a jump comes when this reaches 0
     while path.t < until and not path.stopped:
         if w is None:
             w = np.log(next(u)) if m.TRANSITIONS and not m.MEAN_FIELD else -1.0
-        w = _flow(m, p, path, w, until, rtol=rtol, atol=atol, max_step=max_step)
+        stop = min(until, *events.next_times, *(due for due, _, _ in path.pending[:1]), np.inf)
+        w = _flow(m, p, path, w, stop, rtol=rtol, atol=atol, max_step=max_step)
         if w >= 0:
             _jump(m, p, path, u)
             w = None
@@ -125,7 +132,10 @@ def _jump(m, p, path, u):
 
 
 def _conditions(m, state):
-    return [(bool(e.when(*state)), not e.rearm or bool(e.rearm(*state))) for e in m.EVENTS]
+    return [
+        (not e.times and bool(e.when(*state)), not e.rearm or bool(e.rearm(*state)))
+        for e in m.EVENTS
+    ]
 
 
 class _Events:
@@ -135,11 +145,21 @@ class _Events:
         self.m, self.p, self.path = m, p, path
         self.held = [when for when, _ in _conditions(m, (path.t, path.y, path.theta, p))]
         self.armed = [True] * len(m.EVENTS)
+        self.schedules = [_schedule(e, (0.0, path.y, path.theta, p)) for e in m.EVENTS]
+        self.next_times = [next(schedule) for schedule in self.schedules]
 
     def fire(self, u):
-        """Fire the events that are due, first written first. After a stop they change nothing."""
+        """Run the delayed bodies, then the events, that are due. After a stop nothing changes."""
         m, p, path, due = self.m, self.p, self.path, set()
+        for i, schedule in enumerate(self.schedules):
+            while self.next_times[i] <= path.t:
+                due.add(i)
+                self.next_times[i] = next(schedule)
         for _ in range(LONGEST_CASCADE):
+            while path.pending and path.pending[0][0] <= path.t and not path.stopped:
+                _, later, kept = path.pending.pop(0)
+                _run_body(m, p, path, later, u, kept)
+                path.stopped = later.stops
             for i, (when, rearm) in enumerate(_conditions(m, (path.t, path.y, path.theta, p))):
                 self.armed[i] |= rearm
                 if when and self.armed[i] and not self.held[i]:
@@ -156,10 +176,24 @@ class _Events:
         raise ArithmeticError(f"events fire without end at t = {path.t}")
 
 
-def _run_body(m, p, path, owner, u):
-    draws = [next(u) for _ in range(owner.draws)]
+def _schedule(event, state):
+    """Yield the times of an event's `at` in order, and then infinity."""
+    times = sorted(map(float, event.times(*state))) if event.times else []
+    if event.period:
+        period = float(event.period(*state))
+        yield from merge(
+            *(map(lambda k, first=first: first + k * period, count()) for first in times)
+        )
+    yield from (*times, np.inf)
+
+
+def _run_body(m, p, path, owner, u, *kept):
+    arguments = path.t, path.y, path.theta, p, [next(u) for _ in range(owner.draws)], *kept
+    for later in getattr(owner, "later", ()):
+        delay, *values = map(float, later.schedule(*arguments))
+        insort(path.pending, (path.t + delay, later, values), key=lambda entry: entry[0])
     if owner.body:
-        _assign(m, path, owner.body(path.t, path.y, path.theta, p, draws))
+        _assign(m, path, owner.body(*arguments))
 
 
 def _assign(m, path, new):

@@ -90,7 +90,8 @@ def rewrite_model(model: SymbolicModel, rewrite: Rewrite) -> SymbolicModel:
 
     def body(b: Body) -> Body:
         assignments = tuple(replace(a, value=rewrite(a.value)) for a in b.assignments)
-        return replace(b, assignments=assignments)
+        later = tuple(replace(x, delay=rewrite(x.delay), body=body(x.body)) for x in b.later)
+        return replace(b, assignments=assignments, later=later)
 
     return replace(
         model,

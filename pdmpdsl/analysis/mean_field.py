@@ -46,9 +46,14 @@ def mean_field(model: SymbolicModel) -> SymbolicModel:
         counts=(),
         flows=_flows(model),
         transitions=_sentinels(model),
-        events=tuple(replace(e, body=replace(e.body, uniforms=())) for e in model.events),
+        events=tuple(replace(e, body=_without_uniforms(e.body)) for e in model.events),
         mean_field=True,
     )
+
+
+def _without_uniforms(body: Body) -> Body:
+    later = tuple(replace(each, body=_without_uniforms(each.body)) for each in body.later)
+    return replace(body, uniforms=(), later=later)
 
 
 def _at_mean(node: sp.Expr) -> sp.Expr:
@@ -112,6 +117,8 @@ class _Judge:
     def objections(self, transition: Transition) -> list[tuple[Span, str]]:
         if transition.body.stops:
             return [(transition.span, "it stops the path")]
+        if transition.body.later:
+            return [(transition.body.later[0].span, "it has a delayed body")]
         causes = ((a.span, self._objection(a)) for a in transition.body.assignments)
         return [(span, cause) for span, cause in causes if cause]
 

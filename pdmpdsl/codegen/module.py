@@ -54,6 +54,7 @@ def _constants(model: SymbolicModel) -> dict[str, object]:
             item.symbol.name: item.span.line for item in declared if item.symbol not in in_channels
         },
         "FLOWS": {flow.variable.name: flow.span.line for flow in model.flows},
+        "WARNINGS": tuple((span.line, text) for span, text in model.warnings),
         "WAVEFORMS": {w.name: (w.since.name, w.level.name, w.slope.name) for w in model.waveforms},
     }
 
@@ -127,9 +128,11 @@ class _Writer:
         results: Sequence[sp.Expr],
         local_values: Values | None = None,
         uniforms: Sequence[sp.Symbol] = (),
+        kept: Sequence[sp.Symbol] = (),
     ) -> Block:
         values = ChainMap(dict(local_values), self._values) if local_values else self._values
         draws = {uniform: f"u[{i}]" for i, uniform in enumerate(uniforms)}
+        draws |= {symbol: f"_kept[{i}]" for i, symbol in enumerate(kept)}
         block = Block(results, self._names, values, self._slots, ChainMap(draws, self._spellings))
         self._helpers_called.append(block.helpers)
         return block
@@ -197,12 +200,26 @@ class _Writer:
             fields.append(f"period={period}")
         return f"Event({', '.join([*fields, *self._effects(f'event {event.name}', event.body)])})"
 
-    def _effects(self, title: str, body: Body) -> list[str]:
+    def _effects(
+        self, title: str, body: Body, kept: Sequence[sp.Symbol] | None = None
+    ) -> list[str]:
+        """Write the fields of a body. Only a delayed one has `kept` values."""
+        arguments = f"{_ARGUMENTS}, u" if kept is None else f"{_ARGUMENTS}, u, _kept"
         fields = [f"draws={len(body.uniforms)}"] if body.uniforms else []
         if body.assignments:
             new = {assignment.target: assignment.value for assignment in body.assignments}
-            block = self._block(list(new.values()), uniforms=body.uniforms)
-            fields.insert(0, f"body={self._assigning(title, block, new)}")
+            block = self._block(list(new.values()), uniforms=body.uniforms, kept=kept or ())
+            fields.insert(0, f"body={self._assigning(title, block, new, arguments)}")
+        rows = []
+        for later in body.later:
+            values = [later.delay, *(value for _, value in later.kept)]
+            block = self._block(values, uniforms=body.uniforms, kept=kept or ())
+            result = display("[", (wrapped(block.value(value)) for value in values), "]")
+            schedule = self._add_body(f"delay in {title}", arguments, block, result)
+            inner = self._effects(f"{title} later", later.body, [name for name, _ in later.kept])
+            own = [schedule, f"keeps={len(later.kept)}", f"line={later.span.line}"]
+            rows.append(display("Later(", [*own, *inner], ")"))
+        fields += [f"later={display('(', rows, ')')}"] if rows else []
         return [*fields, "stops=True"] if body.stops else fields
 
     def _stage(self, states: Stage) -> str:
@@ -211,7 +228,8 @@ class _Writer:
         values = {state.symbol: state.initial for state in states}
         uniforms = [uniform for state in states for uniform in state.uniforms]
         block = self._block(list(values), values, uniforms)
-        body = self._assigning("initial values", block, {symbol: symbol for symbol in values})
+        new = {symbol: symbol for symbol in values}
+        body = self._assigning("initial values", block, new, f"{_ARGUMENTS}, u")
         return f"Values({body}, draws={len(uniforms)})"
 
     def _channel(self, channel: Channel) -> str:
@@ -226,9 +244,9 @@ class _Writer:
         block = self._block([value])
         return self._add_body(title, _ARGUMENTS, block, code(block, value))
 
-    def _assigning(self, title: str, block: Block, new: Values) -> str:
+    def _assigning(self, title: str, block: Block, new: Values, arguments: str) -> str:
         items = [f"{literal(s.name)}: {wrapped(block.value(value))}" for s, value in new.items()]
-        return self._add_body(title, f"{_ARGUMENTS}, u", block, display("{", items, "}"))
+        return self._add_body(title, arguments, block, display("{", items, "}"))
 
     def _add_body(self, title: str, arguments: str, block: Block, result: str) -> str:
         name = f"_{self._function_names.fresh(title)}"

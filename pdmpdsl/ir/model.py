@@ -1,7 +1,8 @@
 """A model as the engine and the runners know it: frozen, typed, and free of SymPy.
 
 Every formula is a node of one `Graph`. What a formula reads has a slot in a path's memory: time
-first, then the variables that flow, the other variables, the counts, the parameters and uniforms.
+first, then the variables that flow, the other variables, the counts, the parameters, the
+uniforms and the values that a delayed body has kept.
 """
 
 from __future__ import annotations
@@ -59,6 +60,21 @@ class Body:
     values: tuple[Node, ...]
     draws: int = 0
     stops: bool = False
+    later: tuple[Later, ...] = ()
+
+
+@dataclass(frozen=True)
+class Later:
+    """A delayed body. `delay` and `kept` are computed with the outer body, from its uniforms.
+
+    When `body` runs it takes uniforms of its own, and reads kept value i from the slot
+    `TypedModel.first_kept + i`. So do the delays and the kept values of the bodies nested in it.
+    """
+
+    delay: Node
+    kept: tuple[Node, ...]
+    body: Body
+    place: Place
 
 
 @dataclass(frozen=True)
@@ -132,6 +148,7 @@ class TypedModel:
     pulses: tuple[Pulse, ...]
     waveforms: Mapping[str, tuple[str, ...]]  # the parameters that play each: since, level, slope
     first_uniform: int  # a slot
+    first_kept: int  # a slot; those from here on hold the kept values of the body that is running
     parameter_values: Callable[[Mapping[str, float]], dict[str, float]]  # all, given some
 
     @cached_property

@@ -14,6 +14,7 @@ from pdmpdsl.ir.model import (
     Channel,
     Event,
     Flow,
+    Later,
     Place,
     Pulse,
     Quantity,
@@ -31,6 +32,15 @@ CONTENTS = (
 
 def source_of(module: ModuleType) -> str:
     return module.SOURCE
+
+
+def warnings_of(module: ModuleType, file: str) -> list[str]:
+    """Return what the compiler warned of when it wrote a module. Format 1 has no warnings."""
+    return [f"{file}:{line}: {text}" for line, text in getattr(module, "WARNINGS", ())]
+
+
+def _later(owner: Any) -> tuple[Any, ...]:
+    return getattr(owner, "later", ())  # not in format 1, nor in a stage of the start
 
 
 @lru_cache(maxsize=32)
@@ -53,7 +63,15 @@ class _Reader:
         }
         self._nodes |= {name: graph.new_slot(changes=name in played) for name in module.PARAMETERS}
         self._first_uniform = graph.slot_count
-        self._uniforms: list[Operand] = []
+        owners = [*module.TRANSITIONS, *module.EVENTS, *module.INITIAL]
+        for owner in owners:
+            owners += _later(owner)
+        draws, keeps = (
+            max((getattr(x, n, 0) for x in owners), default=0) for n in ("draws", "keeps")
+        )
+        self._uniforms = [Operand(graph, graph.new_slot()) for _ in range(draws)]
+        self._first_kept = graph.slot_count
+        self._kept = [Operand(graph, graph.new_slot()) for _ in range(keeps)]
         y, theta, p = (
             [Operand(graph, self._nodes[name]) for name in names]
             for names in (module.VARIABLES, module.COUNTS, module.PARAMETERS)
@@ -97,6 +115,7 @@ class _Reader:
             pulses=tuple(Pulse(times, times in stimuli) for times in dict.fromkeys(pulses)),
             waveforms=MappingProxyType(module.WAVEFORMS),
             first_uniform=self._first_uniform,
+            first_kept=self._first_kept,
             parameter_values=parameter_values,
             graph=self._graph.frozen(),
         )
@@ -126,16 +145,22 @@ class _Reader:
             for name, x in self._nodes.items()
         }
 
-    def _body(self, owner: Any, stops: bool) -> Body:
-        while len(self._uniforms) < owner.draws:
-            self._uniforms.append(Operand(self._graph, self._graph.new_slot()))
-        uniforms = self._uniforms[: owner.draws]
-        new = self._tracer.call(owner.body, *self._arguments, uniforms) if owner.body else {}
-        values = tuple(map(self._tracer.node, new.values()))
-        return Body(tuple(map(self._slot, new)), values, owner.draws, stops)
+    def _body(self, owner: Any, *kept: list[Operand]) -> Body:
+        """Trace a body. A delayed one takes its kept values as one more argument."""
+        call, node = self._tracer.call, self._tracer.node
+        arguments = *self._arguments, self._uniforms[: owner.draws], *kept
+        new = call(owner.body, *arguments) if owner.body else {}
+        values, later = tuple(map(node, new.values())), []
+        for each in _later(owner):
+            delay, *held = map(node, call(each.schedule, *arguments))
+            inner = self._body(each, self._kept[: each.keeps])
+            later.append(Later(delay, tuple(held), inner, self._place(each.line)))
+        stops = getattr(owner, "stops", False)
+        return Body(tuple(map(self._slot, new)), values, owner.draws, stops, tuple(later))
 
     def _effect(self, owner: Any) -> Body | None:
-        return self._body(owner, owner.stops) if owner.body or owner.stops or owner.draws else None
+        acts = owner.body or owner.stops or owner.draws or _later(owner)
+        return self._body(owner) if acts else None
 
     def _transition(self, each: Any) -> Transition:
         reactants = tuple(sorted((self._slot(name), order) for name, order in each.reactants))
@@ -153,7 +178,7 @@ class _Reader:
 
     def _stage(self, each: Any) -> Body | Channel:
         if not isinstance(each, self._module.Channel):
-            return self._body(each, stops=False)
+            return self._body(each)
         states, arrows = tuple(map(self._slot, each.states)), tuple(Arrow(*a) for a in each.arrows)
         place = self._place(each.line)
         return Channel(each.name, place, self._one(each.size), states, each.init, arrows)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import inspect
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
 
-from pdmpdsl.errors import Error, did_you_mean
+from pdmpdsl.errors import Error, ModelWarning, did_you_mean
 from pdmpdsl.io import reading
-from pdmpdsl.ir.reader import source_of
+from pdmpdsl.ir.reader import source_of, warnings_of
 from pdmpdsl.loading.gallery import bundled_models
 from pdmpdsl.loading.model import Model
 from pdmpdsl.loading.modules import check_module, execute_file
@@ -27,8 +28,16 @@ def load(model: ModelLike) -> Model:
     `model` is a `.pdmp` file, the name of a bundled model, an SBML or NeuroML file, or a module
     that `pdmpdsl compile` wrote: its file, or the imported module.
     """
-    if isinstance(model, Model):
-        return model
+    return model if isinstance(model, Model) else _warned(_compiled(model))
+
+
+def _warned(model: Model) -> Model:
+    for text in warnings_of(model.module, model.file):
+        warnings.warn(text, ModelWarning, stacklevel=3)
+    return model
+
+
+def _compiled(model: object) -> Model:
     if isinstance(model, ModuleType):
         return _from_module(model)
     if not isinstance(model, str | os.PathLike):
@@ -56,7 +65,7 @@ def loads(text: str) -> Model:
     if not isinstance(text, str | bytes):
         raise Error(f"loads takes a model's text, not {type(text).__name__}; for a file, use load")
     plain = reading.plain_lines(text) if isinstance(text, str) else reading.decode(text, "<string>")
-    return Model("model", "<string>", plain)
+    return _warned(Model("model", "<string>", plain))
 
 
 def _locate(given: str) -> str:

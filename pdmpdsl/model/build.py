@@ -47,7 +47,7 @@ def build_model(
     mistakes.raise_if_any()
     model = _assembled(parsed, evaluator.context, values, channels, dynamics)
     model = clamped(model, clamps, evaluator) if clamps else model
-    return replace(model, unused=_unused(names))
+    return replace(model, unused=_unused(names), warnings=tuple(mistakes.warnings))
 
 
 def _set_time(parsed: tree.File, context: Context) -> None:

@@ -164,7 +164,11 @@ def _free_states(
 
 
 def _free_body(body: Body, held: Mapping[sp.Symbol, Definition]) -> Body:
-    return replace(body, assignments=tuple(a for a in body.assignments if a.target not in held))
+    return replace(
+        body,
+        assignments=tuple(a for a in body.assignments if a.target not in held),
+        later=tuple(replace(each, body=_free_body(each.body, held)) for each in body.later),
+    )
 
 
 def _free_transition(transition: Transition, held: Mapping[sp.Symbol, Definition]) -> Transition:

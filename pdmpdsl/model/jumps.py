@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.model import constants, folding, quantities
+from pdmpdsl.model.bodies import BodyBuilder
 from pdmpdsl.model.definitions import UniqueNames, Varies
 from pdmpdsl.model.expressions import Evaluator
 from pdmpdsl.model.names import Declaration, require_simple
 from pdmpdsl.model.scope import Scope
 from pdmpdsl.model.symbolic import TIME, Assignment, Body, Event, Transition
-from pdmpdsl.model.units import NO_UNIT
-from pdmpdsl.model.values import require_whole
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located
 
 Species = Counter[Declaration]
-_INCREMENTS = ("+=", "-=")
 
 
 class JumpBuilder:
@@ -30,6 +28,7 @@ class JumpBuilder:
         self._evaluator = evaluator
         self._context = evaluator.context
         self._names = evaluator.context.names
+        self._bodies = BodyBuilder(evaluator)
         self._labels: dict[tuple[bool, str], Span] = {}
         self.transition_names = UniqueNames()
 
@@ -47,7 +46,7 @@ class JumpBuilder:
 
     def jump(self, node: tree.Jump) -> Transition:
         self._names.resolve(node.rate)
-        body = self._body(node.body)
+        body = self._bodies.body(node.body, {})
         name = self.transition_names.claim(self._label(node.name))
         rate = self._evaluator.magnitude(node.rate, Scope("a rate"), self._context.time**-1)
         change, others = [], []
@@ -59,13 +58,13 @@ class JumpBuilder:
                 others.append(assignment)
             elif step != 0:
                 change.append((assignment.target, int(step)))
-        rest = Body(tuple(others), body.uniforms, body.stops)
+        rest = replace(body, assignments=tuple(others))
         return Transition(name, rate, (), tuple(change), rest, node.span)
 
     def event(self, node: tree.Event) -> Event:
         self._names.resolve(node.condition)
         self._names.resolve(node.rearm)
-        body = self._body(node.body)
+        body = self._bodies.body(node.body, {})
         name = self._label(node.name, of_event=True)
         rearm = self._condition(node.rearm) if node.rearm else None
         return Event(name, self._condition(node.condition), rearm, body, node.span)
@@ -73,7 +72,7 @@ class JumpBuilder:
     def timed_event(self, node: tree.TimedEvent) -> Event:
         for expression in (*node.times, node.period):
             self._names.resolve(expression)
-        body = self._body(node.body)
+        body = self._bodies.body(node.body, {})
         name = self._label(node.name, of_event=True)
         times = tuple(self._time(each, f"a time of `{name}`") for each in node.times)
         period = node.period and self._time(node.period, f"the period of `{name}`", positive=True)
@@ -144,59 +143,6 @@ class JumpBuilder:
         propensity, body = folding.multiply([constant, *factors]), Body(tuple(assignments))
         return Transition(name, propensity, tuple(reactants), tuple(change), body, span)
 
-    def _body(self, node: tree.Body) -> Body:
-        uniforms: list[sp.Symbol] = []
-        written: dict[Declaration, list[tuple[tree.Assignment, sp.Expr]]] = {}
-        for assignment in node.assignments:
-            self._names.resolve(assignment.value)
-            with self._context.mistakes.catching(assignment.span):
-                target = self._target(assignment.target)
-                earlier = written.setdefault(target, [])
-                if earlier:
-                    _refuse_second(earlier[0][0], assignment)
-                earlier.append((assignment, self._operand(assignment, target, uniforms)))
-        if sum(map(len, written.values())) < len(node.assignments):
-            raise AlreadyReported
-        assignments = (self._combined(target, parts) for target, parts in written.items())
-        return Body(tuple(assignments), tuple(uniforms), node.stops)
-
-    def _target(self, name: tree.Name) -> Declaration:
-        target = self._names.lookup(name, "declare it with `var` or `count`")
-        if target.kind not in ("var", "count"):
-            hint = "only a `var` or a `count` can"
-            if target.kind == "state":
-                hint = "channels move only by their own transitions"
-            message = f"`{name.text}` is {target.noun}, so it cannot be assigned"
-            raise Mistake(message, hint, name.span)
-        return target
-
-    def _operand(
-        self, node: tree.Assignment, target: Declaration, uniforms: list[sp.Symbol]
-    ) -> sp.Expr:
-        unit = self._context.value_of(target).measure
-        what = f"the new value of `{target.name}`"
-        if node.operator == "*=":
-            quantities.refuse_offset(unit)
-            unit, what = NO_UNIT, "the factor after `*=`"
-        elif node.operator in _INCREMENTS:
-            unit, what = unit.interval, f"the change in `{target.name}`"
-        value = self._evaluator.magnitude(node.value, Scope(what, uniforms=uniforms), unit)
-        if target.kind == "count" and node.operator != "*=":
-            require_whole(value, what, node.value)
-        return folding.negative(value) if node.operator == "-=" else value
-
-    def _combined(
-        self, target: Declaration, parts: Sequence[tuple[tree.Assignment, sp.Expr]]
-    ) -> Assignment:
-        symbol, first = self._context.value_of(target).value, parts[0][0]
-        operands = [operand for _, operand in parts]
-        if first.operator == "=":
-            return Assignment(symbol, operands[0], "=", first.span)
-        combine = folding.multiply if first.operator == "*=" else folding.add
-        value = self._context.definitions.shallow(combine([symbol, *operands]), first.span)
-        mixed = any(node.operator != first.operator for node, _ in parts)
-        return Assignment(symbol, value, "+=" if mixed else first.operator, first.span)
-
 
 def _is_due(time: sp.Expr, period: sp.Expr | None) -> sp.Expr:
     if period is None:
@@ -216,11 +162,3 @@ def _refuse_changed_states(node: tree.Reaction, left: Species, right: Species) -
         if name.text in changed:
             hint = "channels move only by their own transitions; put it on both sides to catalyse"
             raise Mistake(f"a reaction cannot change `{name.text}`", hint, name.span)
-
-
-def _refuse_second(first: tree.Assignment, second: tree.Assignment) -> None:
-    """Refuse a second change of one target, unless both are increments or both factors."""
-    operators = {first.operator, second.operator}
-    if not (operators <= set(_INCREMENTS) or operators == {"*="}):
-        hint = "all assignments read the state before the jump, so write one that does both"
-        raise Mistake(f"`{second.target.text}` is assigned twice", hint, second.span)

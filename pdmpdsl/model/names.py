@@ -58,10 +58,9 @@ class Names:
     def declare(
         self, kind: str, name: tree.Name, node: tree.Node | None, channel: str = ""
     ) -> Declaration:
+        if kind in ("param", "let", "var", "count"):
+            require_declarable(name)
         require_simple(name)
-        if name.text in BUILT_IN_VALUES and kind in ("param", "let", "var", "count"):
-            message = f"`{name.text}` is {BUILT_IN_VALUES[name.text]} and cannot be declared"
-            raise Mistake(message, "choose another name", name.span)
         full = f"{channel}.{name.text}" if channel else name.text
         space = self._spaces[_NAME_SPACES.get(kind, "value")]
         if earlier := space.get(full):
@@ -184,6 +183,13 @@ class Names:
 def require_simple(name: tree.Name) -> None:
     if "." in name.text:
         raise Mistake(f"a new name cannot have a dot in it: `{name.text}`", span=name.span)
+
+
+def require_declarable(name: tree.Name) -> None:
+    require_simple(name)
+    if name.text in BUILT_IN_VALUES:
+        message = f"`{name.text}` is {BUILT_IN_VALUES[name.text]} and cannot be declared"
+        raise Mistake(message, "choose another name", name.span)
 
 
 def _visible(names: Iterable[str], channel: str) -> list[str]:

@@ -7,6 +7,7 @@ expressions stay named, so that the size of a model follows the size of its text
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -71,6 +72,24 @@ class Body:
     assignments: tuple[Assignment, ...] = ()
     uniforms: tuple[sp.Symbol, ...] = ()  # of its draws, in the order written; unique in the model
     stops: bool = False
+    lets: tuple[sp.Symbol, ...] = ()  # each is among the definitions
+    later: tuple[Later, ...] = ()
+
+    def nested(self) -> Iterator[Body]:
+        """Yield this body and all the delayed bodies in it."""
+        yield self
+        for later in self.later:
+            yield from later.body.nested()
+
+
+@dataclass(frozen=True)
+class Later:
+    """This is an `after`. Its delay and its kept values are computed with the outer body."""
+
+    delay: sp.Expr
+    kept: tuple[tuple[sp.Symbol, sp.Expr], ...]  # what `body` calls each outer `let`, and its value
+    body: Body
+    span: Span
 
 
 @dataclass(frozen=True)
@@ -151,5 +170,11 @@ class SymbolicModel:
     events: tuple[Event, ...]
     recorded: tuple[str, ...]  # by default: each var and count, clamped or not, and each `open`
     unused: tuple[tuple[str, Span], ...] = ()  # parameters and functions that nothing refers to
+    warnings: tuple[tuple[Span, str], ...] = ()
     waveforms: tuple[Waveform, ...] = ()
     mean_field: bool = False  # the rate equations: counts have become variables
+
+    def bodies(self) -> Iterator[tuple[Transition | Event, Body]]:
+        """Yield every body, delayed ones too, with the jump or the event that it belongs to."""
+        owners: tuple[Transition | Event, ...] = (*self.transitions, *self.events)
+        return ((owner, body) for owner in owners for body in owner.body.nested())

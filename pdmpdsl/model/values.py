@@ -24,6 +24,16 @@ def require_whole(value: sp.Expr, what: str, node: tree.Node) -> None:
         raise Mistake(f"{what} must be a whole number, not {float(value):g}", span=node.span)
 
 
+def declared_value(evaluator: Evaluator, node: tree.Value, scope: Scope) -> Quantity:
+    """Return a declaration's value, in the unit that is given or inferred."""
+    if node.unit:
+        unit = evaluator.context.unit(node.unit)
+        return Quantity(evaluator.magnitude(node.value, scope, unit), unit)
+    with located(node.value.span):
+        quantity = quantities.as_reported(evaluator.quantity(node.value, scope))
+        return quantity.with_value(evaluator.context.definitions.shallow(quantity.value, node.span))
+
+
 class Values:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
@@ -113,15 +123,6 @@ class Values:
             f"if `{declaration.name}` has a unit, declare it, as in `var {declaration.name} [mV]`"
         )
 
-    def _declared(self, node: tree.Value, scope: Scope) -> Quantity:
-        """Return a declaration's value, in the unit that is given or inferred."""
-        if node.unit:
-            unit = self._context.unit(node.unit)
-            return Quantity(self._evaluator.magnitude(node.value, scope, unit), unit)
-        with located(node.value.span):
-            quantity = quantities.as_reported(self._evaluator.quantity(node.value, scope))
-            return quantity.with_value(self._definitions.shallow(quantity.value, node.span))
-
     def _bind(self, declaration: Declaration, node: tree.Value, scope: Scope) -> Quantity:
         """Give a declaration its symbol, and return its value.
 
@@ -130,7 +131,7 @@ class Values:
         symbol = self._definitions.symbol(declaration.name, scope.varies)
         if node.unit:
             self._context.values[declaration] = Quantity(symbol, self._context.unit(node.unit))
-        quantity = self._declared(node, scope)
+        quantity = declared_value(self._evaluator, node, scope)
         self._context.values[declaration] = quantity.with_value(symbol)
         return quantity
 
@@ -141,7 +142,7 @@ class Values:
         self.parameters[declaration] = Parameter(symbol, default.value, unit, node.span)
 
     def _let(self, declaration: Declaration, node: tree.Value) -> None:
-        quantity = self._declared(node, Scope(f"`{declaration.name}`"))
+        quantity = declared_value(self._evaluator, node, Scope(f"`{declaration.name}`"))
         unit = str(quantity.measure)
         symbol = self._definitions.define(
             declaration.name, quantity.value, unit, node.span, recordable=True

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 
 from lark import Token
 
-from pdmpdsl.syntax.tokens import MODEL_KEYWORDS, RESERVED_WORDS, STATEMENT_KEYWORDS, is_word
+from pdmpdsl import limits
+from pdmpdsl.syntax.mistakes import PastLimit
+from pdmpdsl.syntax.tokens import (
+    MODEL_KEYWORDS,
+    RESERVED_WORDS,
+    STATEMENT_KEYWORDS,
+    is_word,
+    span_of,
+)
 
 Line = list[Token]
 
@@ -19,32 +27,45 @@ _OPERATORS = frozenset(
 
 @dataclass
 class Statement:
-    """This holds the tokens of one statement, and the lines between its braces if it has them."""
+    """This holds the tokens of one statement, and the statements in its braces if it has them."""
 
     head: Line
     opening: Token | None = None
-    members: list[Line] = field(default_factory=list)
+    members: list[Statement] = field(default_factory=list)
     closing: Token | None = None
 
+    def tokens(self) -> Line:
+        """Return all the tokens, with an end after each member."""
+        if self.opening is None or self.closing is None:
+            return self.head
+        end = Token.new_borrow_pos("_END", ";", self.closing)
+        inside = [token for member in self.members for token in (*member.tokens(), end)]
+        return [*self.head, self.opening, *inside, self.closing]
 
-def statements(tokens: list[Token]) -> Iterator[Statement]:
+
+def statements(tokens: list[Token], file: str) -> list[Statement]:
     lines = list(_lines(tokens))
     closings = _matching_braces(lines)
-    index = 0
-    while index < len(lines):
-        head = [] if lines[index][0] == "{" else lines[index]
-        index += bool(head)
-        if index == len(lines) or lines[index][0] != "{":
-            yield Statement(head)
-        elif (end := closings.get(index)) is not None:
-            yield Statement(
-                head, lines[index][0], _outermost(lines[index + 1 : end]), lines[end][0]
-            )
-            index = end + 1
-        else:
-            end = _likely_end(lines, index + 1)
-            yield Statement(head, lines[index][0], lines[index + 1 : end])
-            index = end
+
+    def between(index: int, stop: int, depth: int) -> Iterator[Statement]:
+        if depth > limits.BLOCK_NESTING:
+            message = f"braces are nested deeper than the limit of {limits.BLOCK_NESTING}"
+            raise PastLimit(message, span=span_of(lines[index - 1][0], file))
+        while index < stop:
+            head = [] if lines[index][0] == "{" else lines[index]
+            index += bool(head)
+            if index == stop or lines[index][0] != "{":
+                yield Statement(head)
+            elif (end := closings.get(index)) is not None:
+                members = list(between(index + 1, end, depth + 1))
+                yield Statement(head, lines[index][0], members, lines[end][0])
+                index = end + 1
+            else:
+                end = _likely_end(lines, index + 1)
+                yield Statement(head, lines[index][0], [*map(Statement, lines[index + 1 : end])])
+                index = end
+
+    return list(between(0, len(lines), 0))
 
 
 def _lines(tokens: list[Token]) -> Iterator[Line]:
@@ -103,19 +124,6 @@ def _matching_braces(lines: list[Line]) -> dict[int, int]:
         elif line[0] == "}" and opened:
             closings[opened.pop()] = index
     return closings
-
-
-def _outermost(lines: list[Line]) -> list[Line]:
-    """Reduce an inner block to its brace, which will be refused, since blocks do not nest."""
-    kept: list[Line] = []
-    depth = 0
-    for line in lines:
-        if depth == 0 and line[0] == "{" and kept:
-            kept[-1] = kept[-1] + line
-        elif depth == 0:
-            kept.append(line)
-        depth += (line[0] == "{") - (line[0] == "}")
-    return kept
 
 
 def _likely_end(lines: list[Line], start: int) -> int:

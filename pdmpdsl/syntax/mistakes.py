@@ -41,6 +41,7 @@ class MistakeLog:
     def __init__(self) -> None:
         self._lines: dict[str, list[str]] = {}
         self._found: dict[tuple[Span, str], Diagnostic] = {}
+        self.warnings: list[tuple[Span, str]] = []
 
     def add_source(self, file: str, text: str) -> None:
         self._lines[file] = text.split("\n")

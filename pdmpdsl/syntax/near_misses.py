@@ -88,6 +88,7 @@ _FORMS = {
     "init": "init C = 290, O = 10",
     "reaction": "reaction decay: 2 A + B -> 0 @ k",
     "jump": "jump burst @ rate { n += 1 }",
+    "after": "after 1.5 { n += 1 }",
     "event": "event spike when V >= 60 { V = 0 }",
 }
 _FORM_IN_BLOCK = {"member": "C <-> O @ alpha, beta", "action": "n += 1"}
@@ -199,7 +200,7 @@ def _misplaced(failure: Failure) -> Explanation | None:
     if rule == "statement" and failure.index <= 1:
         if first in CHANNEL_KEYWORDS:
             return first, f"`{first}` belongs inside a channel", ""
-        if first == "stop" or failure.near().type == "UPDATE":
+        if first in ("stop", "after") or failure.near().type == "UPDATE":
             return first, "this belongs in the braces of a jump or an event", ""
     if rule == "statement" and failure.near().type in ("ARROW", "BOTH_WAYS") and failure.index == 1:
         hint = "put it inside a channel, or start the line with `reaction`"
@@ -210,9 +211,18 @@ def _misplaced(failure: Failure) -> Explanation | None:
         and (first in MODEL_KEYWORDS or "dt" in failure.line)
     ):
         return first, "this statement cannot be inside a channel", "move it after the `}`"
-    if rule == "action" and failure.index <= 1 and first in (*STATEMENT_KEYWORDS, "if"):
+    if (
+        rule == "action"
+        and failure.index <= 1
+        and first in (*STATEMENT_KEYWORDS, "if")
+        and first != "let"
+    ):
         hint = "a value can be conditional, as in `x = if c then a else x`"
-        return first, "a body holds only assignments and `stop`", hint if first == "if" else ""
+        return (
+            first,
+            "a body holds only assignments, `let`, `after` and `stop`",
+            hint if first == "if" else "",
+        )
     return None
 
 

@@ -279,8 +279,11 @@ class _Rules:
         times, period, body = parts
         return tree.TimedEvent(name.span, name, times, period, body or tree.Body())
 
-    def body(self, *actions: tree.Assignment | None) -> tree.Body:
+    def body(self, *actions: Any) -> tree.Body:
         return tree.Body(tuple(filter(None, actions)), stops=None in actions)
+
+    def after(self, word: Token, delay: Expression, body: tree.Body) -> tree.After:
+        return tree.After(self._span(word), delay, body)
 
     def assignment(self, target: Name, operator: Token, value: Expression) -> tree.Assignment:
         return tree.Assignment(target.span, target, str(operator), value)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
@@ -13,14 +14,14 @@ from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.io.reading import plain_lines
 from pdmpdsl.syntax import layout, tree
-from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog
+from pdmpdsl.syntax.mistakes import Mistake, MistakeLog
 from pdmpdsl.syntax.near_misses import Failure, explain
 from pdmpdsl.syntax.nodes import DECIMAL_POINT, to_node
 from pdmpdsl.syntax.tokens import SOFT_KEYWORDS, grammar, is_word, name_text, span_of, tokenize
 
 # A word before one of these is a name, although a statement could start with it.
 _AFTER_A_NAME = ("ARROW", "BOTH_WAYS", "EQUAL", "UPDATE", "STAR", "SLASH")
-_MEMBER_RULES = {"channel": "member", "jump": "action", "event": "action"}
+_MEMBER_RULES = {"channel": "member", "jump": "action", "event": "action", "after": "action"}
 
 
 def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
@@ -29,16 +30,15 @@ def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
     statements: list[tree.Node] = []
     unread: set[str] = set()
     with mistakes.catching(Span(file, 1)):
-        found = list(layout.statements(tokenize(text, file)))
+        found = layout.statements(tokenize(text, file), file)
     if not found:
         hint = "a small model is `var x = 1; dx/dt = -x`"
         mistakes.add(Span(file, 1), "the model is empty: it has no statements", hint)
     units: list[Span] = []
     for statement in found:
-        if node := _statement(statement, file, mistakes):
+        if node := _statement(statement, "statement", file, mistakes):
             statements.append(node)
-            lines = (statement.head, *statement.members)
-            units += [span_of(t, file) for line in lines for t in line if t.type == "UNIT"]
+            units += [span_of(t, file) for t in statement.tokens() if t.type == "UNIT"]
         else:
             unread |= _perhaps_declared(statement)
     first_unit = units[0] if units else None
@@ -72,40 +72,32 @@ def _description(text: str) -> str:
 
 def _perhaps_declared(statement: layout.Statement) -> set[str]:
     """Return the words that an unreadable statement may have been meant to declare."""
-    lines = [statement.head] + ([] if statement.closing else statement.members)
+    lines = [statement.head] + ([] if statement.closing else [m.head for m in statement.members])
     words = (word for line in lines for word in takewhile(lambda token: token != "=", line))
     return {name_text(str(word)) for word in words if is_word(word)}
 
 
-def _statement(statement: layout.Statement, file: str, mistakes: MistakeLog) -> tree.Node | None:
+def _statement(
+    statement: layout.Statement, rule: str, file: str, mistakes: MistakeLog
+) -> tree.Node | None:
     head, opening, closing = statement.head, statement.opening, statement.closing
     start = span_of(head[0] if head else opening or Token("", ""), file)
     with mistakes.catching(start):
         if opening is None:
-            return _parse(head, "statement", file)
+            return _parse(head, rule, file)
         if closing is None:
             raise Mistake(
                 "this `{` is never closed", "end the block with `}`", span_of(opening, file)
             )
-        end = Token.new_borrow_pos("_END", ";", closing)
-        inside = [token for member in statement.members for token in (*member, end)]
-        try:
-            return _parse([*head, opening, *inside, closing], "statement", file)
-        except Mistake:
-            _report_each_line(statement, [*head, opening, closing], file, mistakes)
-            raise AlreadyReported from None
+        with suppress(Mistake):
+            return _parse(statement.tokens(), rule, file)
+        # Each line is read alone, so that each of their mistakes is reported.
+        frame = [*head, opening, closing]
+        if inner := _MEMBER_RULES.get(frame[0].lower()):
+            for member in statement.members:
+                _statement(member, inner, file, mistakes)
+        _parse(frame, rule, file)
     return None
-
-
-def _report_each_line(
-    statement: layout.Statement, frame: list[Token], file: str, mistakes: MistakeLog
-) -> None:
-    with mistakes.catching(span_of(frame[0], file)):
-        _parse(frame, "statement", file)
-    if rule := _MEMBER_RULES.get(frame[0].lower()):
-        for member in statement.members:
-            with mistakes.catching(span_of(member[0], file)):
-                _parse(member, rule, file)
 
 
 def _parse(line: list[Token], rule: str, file: str) -> Any:

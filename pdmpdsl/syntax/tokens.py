@@ -23,7 +23,9 @@ from pdmpdsl.syntax.mistakes import PastLimit
 MODEL_KEYWORDS = ("var", "count", "channel", "reaction", "jump", "event", "time")
 CHANNEL_KEYWORDS = ("gate", "open", "init")
 STATEMENT_KEYWORDS = ("param", "let", "fn", *MODEL_KEYWORDS, *CHANNEL_KEYWORDS)
-SOFT_KEYWORDS = frozenset((*STATEMENT_KEYWORDS, "in", "when", "rearm", "at", "every", "stop"))
+SOFT_KEYWORDS = frozenset(
+    (*STATEMENT_KEYWORDS, "in", "when", "rearm", "at", "every", "after", "stop")
+)
 RESERVED_WORDS = frozenset(("if", "then", "else", "and", "or", "not"))
 
 # What is pasted from a paper, one character for one so that columns stay true.

@@ -135,8 +135,14 @@ class Assignment(Node):
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    assignments: tuple[Assignment, ...] = ()
+    actions: tuple[Assignment | Value | After, ...] = ()  # a Value is a `let`
     stops: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class After(Node):
+    delay: Expression
+    body: Body
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,5 +196,5 @@ def expressions(statement: Node) -> Iterator[Expression]:
             yield part
         elif isinstance(part, tuple):
             pending += part
-        elif isinstance(part, Body | Assignment):
+        elif isinstance(part, Body | Assignment | Value | After):
             pending += vars(part).values()

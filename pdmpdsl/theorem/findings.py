@@ -86,6 +86,11 @@ def examine(
     if last.verdict == "proved" and outcomes["invariant"].verdict != "proved":
         last = replace(last, message=f"while the state stays in its ranges, {last.message}")
     outcomes["regular"] = last
+    if delayed := next((owner.name for owner, body in model.bodies() if body.later), None):
+        reason = f"`check` does not cover the delayed body of `{delayed}`"
+        for name in ("invariant", "jump-lipschitz", "regular"):
+            if outcomes[name].verdict == "proved":
+                outcomes[name] = Outcome("unknown", reason)
     allow_more()
     with suppress(Exhausted):
         for scheme in system.schemes:

@@ -39,7 +39,7 @@ def unused_names(model: SymbolicModel) -> Iterator[Remark]:
     used = {*subexpressions(expressions), *(flow.variable for flow in model.flows)}
     for transition in model.transitions:
         used.update(symbol for symbol, _ in (*transition.reactants, *transition.change))
-    for body in (*(t.body for t in model.transitions), *(event.body for event in model.events)):
+    for _, body in model.bodies():
         used.update(assignment.target for assignment in body.assignments)
     used.update(state for channel in model.channels for state in channel.states)
     for state in (*model.variables, *model.counts):

@@ -104,6 +104,11 @@ def conclude(model: SymbolicModel, findings: Sequence[Finding]) -> str:
             "The declared ranges are not invariant, so the theorem is not known to apply: a path "
             "that reaches the witness can leave them, and the other findings hold only inside."
         )
+    if delayed := next((owner.name for owner, body in model.bodies() if body.later), None):
+        return (
+            f"The theorem does not cover delayed bodies, such as that of `{delayed}`. The "
+            "simulation is still valid, and a run reports it if a range is left."
+        )
     if "regular" in unknown:
         return (
             "The jumps or events may accumulate in finite time, so the theorem is not known to "

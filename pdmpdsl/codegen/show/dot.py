@@ -62,6 +62,9 @@ def _transition(
         yield " -> ".join(ends) + (f" [label={abs(number)}]" if abs(number) > 1 else "")
     for assignment in transition.body.assignments:
         yield f"{box} -> {_quoted(assignment.target.name)} [style=dashed]"
+    for body in list(transition.body.nested())[1:]:
+        for assignment in body.assignments:
+            yield f"{box} -> {_quoted(assignment.target.name)} [style=dotted, label=after]"
 
 
 def _label(text: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from pdmpdsl.analysis.dependencies import Values
 from pdmpdsl.codegen.printer import Binding, Text
 from pdmpdsl.codegen.show.latex_notation import LatexPrinter, prose, symbol
 from pdmpdsl.codegen.show.outline import outline
@@ -31,18 +32,19 @@ def as_latex(model: SymbolicModel, name: str) -> str:
             *(equation(s.symbol, s.initial, s.unit) + _range(s, printer) for s in states),
             *(f"{symbol(c.name)} &: \\text{{{INITIAL_LAWS[c.init]}}}" for c in model.channels),
         ],
-        "Definitions": [equation(d.symbol, d.value, d.unit) for d in model.definitions],
+        "Definitions": [equation(d.symbol, d.value, d.unit) for d in parts.definitions],
         "Flow": [
             _equation(f"\\frac{{d{symbol(f.variable.name)}}}{{dt}}", printer.print(f.derivative))
             for f in model.flows
         ],
         "Rate functions": [equation(r, value) for r, value in parts.functions.items()],
         "Transitions": [
-            f"&{_effects(t.change, t.body, printer)} && \\text{{at }} {printer.operand(rate)}"
+            f"&{_effects(t.change, t.body, printer, parts.values)} && \\text{{at }} "
+            f"{printer.operand(rate)}"
             for t, rate in zip(model.transitions, parts.rates, strict=True)
         ],
         "Total rate": [_equation(r"\lambda", printer.chain(total))] if total else [],
-        "Events": [_event(event, printer) for event in model.events],
+        "Events": [_event(event, printer, parts.values) for event in model.events],
         "Abbreviations": [_equation(*abbreviation) for abbreviation in printer.abbreviations],
     }
     return render(
@@ -72,21 +74,27 @@ def _range(state: State, printer: LatexPrinter) -> str:
     return f", \\quad {low}{symbol(state.symbol.name)}{high}"
 
 
-def _event(event: Event, printer: LatexPrinter) -> str:
-    word, values = ("at", event.times) if event.times else ("when", (event.condition,))
+def _event(event: Event, printer: LatexPrinter, values: Values) -> str:
+    word, stated = ("at", event.times) if event.times else ("when", (event.condition,))
     row = f"\\text{{{prose(event.name)}}} &: \\text{{{word} }} "
-    row += ", ".join(map(printer.operand, values))
+    row += ", ".join(map(printer.operand, stated))
     if event.period is not None:
         row += f" \\text{{ every }} {printer.operand(event.period)}"
     if event.rearm is not None:
         row += f", \\text{{ rearmed by }} {printer.operand(event.rearm)}"
-    effects = _effects((), event.body, printer)
+    effects = _effects((), event.body, printer, values)
     return f"{row}; \\quad {effects}" if effects else row
 
 
-def _effects(change: Iterable[tuple[sp.Symbol, int]], body: Body, printer: LatexPrinter) -> str:
+def _effects(
+    change: Iterable[tuple[sp.Symbol, int]], body: Body, printer: LatexPrinter, values: Values
+) -> str:
     effects = [f"\\Delta {symbol(count.name)} = {step:+}" for count, step in change]
+    effects += [f"{symbol(x.name)} := {printer.operand(values[x])}" for x in body.lets]
     effects += [
         f"{symbol(a.target.name)} \\gets {printer.operand(a.value)}" for a in body.assignments
     ]
+    for later in body.later:
+        inner = _effects((), later.body, printer, values)
+        effects.append(f"\\text{{after }} {printer.operand(later.delay)}\\ \\{{{inner}\\}}")
     return r",\ ".join(effects + [r"\text{stop}"] * body.stops)

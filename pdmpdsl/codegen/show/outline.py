@@ -9,13 +9,15 @@ from typing import Any
 
 import sympy as sp
 
-from pdmpdsl.analysis.dependencies import rewrite_model
+from pdmpdsl.analysis.dependencies import Values, definition_values, rewrite_model
 from pdmpdsl.analysis.factors import FactoredRate, factor_rates
-from pdmpdsl.model.symbolic import SymbolicModel
+from pdmpdsl.model.symbolic import Definition, SymbolicModel
 
 
 @dataclass(frozen=True)
 class Outline:
+    definitions: list[Definition]  # but for the `let`s of bodies
+    values: Values  # of all definitions
     functions: dict[sp.Symbol, sp.Expr]  # the shared rate functions that had no name
     rates: list[sp.Expr]  # of each transition
     total: list[sp.Expr]  # the terms of λ: each rate function times its weight
@@ -42,7 +44,9 @@ def outline(model: SymbolicModel) -> Outline:
         return expression
 
     rewrite_model(model, note)
-    return Outline(functions, rates, total, expressions)
+    local = {symbol for _, body in model.bodies() for symbol in body.lets}
+    definitions = [each for each in model.definitions if each.symbol not in local]
+    return Outline(definitions, definition_values(model), functions, rates, total, expressions)
 
 
 def _weight(rate: FactoredRate) -> sp.Expr:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from pdmpdsl.analysis.dependencies import Values
 from pdmpdsl.codegen.printer import Binding, Printer, Text, function_name
 from pdmpdsl.codegen.show.outline import outline
 from pdmpdsl.model import functions
@@ -70,7 +71,7 @@ def as_text(model: SymbolicModel, name: str) -> str:
 
     states = [s for s in (*model.variables, *model.counts) if s.initial is not None]
     transitions = [
-        (str(i), t.name, printer.operand(rate), _effects(t.change, t.body, printer))
+        (str(i), t.name, printer.operand(rate), _effects(t.change, t.body, printer, parts.values))
         for i, (t, rate) in enumerate(zip(model.transitions, parts.rates, strict=True))
     ]
     total = [printer.operand(term, Binding.PRODUCT) for term in parts.total]
@@ -80,7 +81,7 @@ def as_text(model: SymbolicModel, name: str) -> str:
             *(equation(s.symbol.name, s.initial, s.unit) + _range(s, printer) for s in states),
             *map(_channel, model.channels),
         ],
-        "Definitions": [equation(d.symbol.name, d.value, d.unit) for d in model.definitions],
+        "Definitions": [equation(d.symbol.name, d.value, d.unit) for d in parts.definitions],
         f"Flow{f' (t in {model.time_unit})' if model.time_unit else ''}": [
             equation(f"d{flow.variable.name}/dt", flow.derivative) for flow in model.flows
         ],
@@ -89,7 +90,11 @@ def as_text(model: SymbolicModel, name: str) -> str:
         "Total rate": [_equation("λ", printer.chain(total))] if total else [],
         "Events": [
             f"{event.name} {_trigger(event, printer)}"
-            + (f" {{ {effects} }}" if (effects := _effects((), event.body, printer)) else "")
+            + (
+                f" {{ {effects} }}"
+                if (effects := _effects((), event.body, printer, parts.values))
+                else ""
+            )
             for event in model.events
         ],
         "Abbreviations": [_equation(*abbreviation) for abbreviation in printer.abbreviations],
@@ -122,9 +127,16 @@ def _trigger(event: Event, printer: Printer) -> str:
     return f"when {printer.operand(event.condition)}{rearm}"
 
 
-def _effects(change: Iterable[tuple[sp.Symbol, int]], body: Body, printer: Printer) -> str:
+def _effects(
+    change: Iterable[tuple[sp.Symbol, int]], body: Body, printer: Printer, values: Values
+) -> str:
     effects = [f"{count.name} {'-+'[step > 0]}= {abs(step)}" for count, step in change]
+    effects += [f"let {x.name} = {printer.operand(values[x])}" for x in body.lets]
     effects += [f"{a.target.name} = {printer.operand(a.value)}" for a in body.assignments]
+    effects += [
+        f"after {printer.operand(each.delay)} {{ {_effects((), each.body, printer, values)} }}"
+        for each in body.later
+    ]
     return "; ".join(effects + ["stop"] * body.stops)
 
 
