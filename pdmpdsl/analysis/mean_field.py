@@ -90,12 +90,11 @@ def _flows(model: SymbolicModel) -> tuple[Flow, ...]:
 
 def _refuse_jumps_without_limit(model: SymbolicModel) -> None:
     judge = _Judge(model)
-    lines = model.source.split("\n")
     diagnostics = [
         Diagnostic(
             span,
             f"the jump `{transition.name}` has no rate-equation limit: {cause}",
-            "".join(lines[span.line - 1 : span.line]),
+            model.sources.place(model.sources.line(span)).text,
             'method "mean" needs jumps that add to the state; use another method',
         )
         for transition in model.transitions

@@ -34,12 +34,17 @@ def add_parser(commands: Any) -> None:
 def _compile(args: argparse.Namespace) -> int:
     from pdmpdsl.codegen.module import generate_module
     from pdmpdsl.io.writing import write_text
+    from pdmpdsl.ir.sources import Sources
     from pdmpdsl.loading import load
 
     model = load(args.model)
     output = f"{model.name}.py" if args.output is None else args.output
     if output != "-":
-        _refuse_overwriting(output, [args.model, model.file], chosen=args.output is not None)
+        included = Sources(model.source, model.file).included
+        inputs = [os.path.join(os.path.dirname(model.file), key) for key in included]
+        _refuse_overwriting(
+            output, [args.model, model.file, *inputs], chosen=args.output is not None
+        )
     report = None
     if not args.no_check:
         from pdmpdsl.studies.checking import quick_check

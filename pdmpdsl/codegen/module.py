@@ -51,10 +51,12 @@ def _constants(model: SymbolicModel) -> dict[str, object]:
         "RECORDED": model.recorded,
         "UNITS": {item.symbol.name: item.unit for item in declared if item.unit},
         "LINES": {
-            item.symbol.name: item.span.line for item in declared if item.symbol not in in_channels
+            item.symbol.name: model.sources.line(item.span)
+            for item in declared
+            if item.symbol not in in_channels
         },
-        "FLOWS": {flow.variable.name: flow.span.line for flow in model.flows},
-        "WARNINGS": tuple((span.line, text) for span, text in model.warnings),
+        "FLOWS": {flow.variable.name: model.sources.line(flow.span) for flow in model.flows},
+        "WARNINGS": tuple((model.sources.line(span), text) for span, text in model.warnings),
         "WAVEFORMS": {w.name: (w.since.name, w.level.name, w.slope.name) for w in model.waveforms},
     }
 
@@ -72,7 +74,7 @@ class _Writer:
     """Writes the functions and the tables, and notes which helpers they call."""
 
     def __init__(self, model: SymbolicModel) -> None:
-        self._model = model
+        self._model, self._line = model, model.sources.line
         self._values = definition_values(model)
         self._factors = factor_rates(model)
         declared: list[Any] = [*model.parameters, *model.variables, *model.counts]
@@ -183,12 +185,14 @@ class _Writer:
         change = literal({count.name: step for count, step in transition.change})
         reactants = literal(tuple((count.name, order) for count, order in rate.reactants))
         effects = self._effects(f"jump {transition.name}", transition.body)
-        rest = ", ".join([self._rate(rate), reactants, f"line={transition.span.line}", *effects])
+        rest = ", ".join(
+            [self._rate(rate), reactants, f"line={self._line(transition.span)}", *effects]
+        )
         return display("Transition(", [f"{literal(transition.name)}, {change}", rest], ")")
 
     def _event(self, event: Event) -> str:
         when = self._scalar(f"when {event.name}", event.condition, Block.truth)
-        fields = [literal(event.name), when, f"line={event.span.line}"]
+        fields = [literal(event.name), when, f"line={self._line(event.span)}"]
         if event.rearm is not None:
             fields.append(f"rearm={self._scalar(f'rearm {event.name}', event.rearm, Block.truth)}")
         if event.times:
@@ -217,7 +221,7 @@ class _Writer:
             result = display("[", (wrapped(block.value(value)) for value in values), "]")
             schedule = self._add_body(f"delay in {title}", arguments, block, result)
             inner = self._effects(f"{title} later", later.body, [name for name, _ in later.kept])
-            own = [schedule, f"keeps={len(later.kept)}", f"line={later.span.line}"]
+            own = [schedule, f"keeps={len(later.kept)}", f"line={self._line(later.span)}"]
             rows.append(display("Later(", [*own, *inner], ")"))
         fields += [f"later={display('(', rows, ')')}"] if rows else []
         return [*fields, "stops=True"] if body.stops else fields
@@ -238,7 +242,7 @@ class _Writer:
         size = self._scalar(f"size of {channel.name}", channel.size, Block.operand)
         states, init = literal(tuple(s.name for s in channel.states)), literal(channel.init)
         fields = [literal(channel.name), states, size, init, display("(", arrows, ")")]
-        return display("Channel(", [*fields, f"line={channel.span.line}"], ")")
+        return display("Channel(", [*fields, f"line={self._line(channel.span)}"], ")")
 
     def _scalar(self, title: str, value: sp.Expr, code: Callable[[Block, sp.Expr], str]) -> str:
         block = self._block([value])

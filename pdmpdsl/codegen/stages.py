@@ -27,8 +27,8 @@ def initial_stages(model: SymbolicModel) -> list[Stage]:
             needs[whole] = sp.Tuple(channel.size, *(arrow.rate for arrow in channel.arrows))
             needs.update(dict.fromkeys(channel.states, whole))
 
-    def place(item: State | Channel) -> tuple[int, int]:
-        return item.span.line, item.span.column
+    def place(item: State | Channel) -> list[tuple[int, int]]:
+        return model.position(item.span)
 
     stages: list[Stage] = []
     for symbol in needed_definitions(sorted(items, key=lambda key: place(items[key])), needs):

@@ -15,12 +15,12 @@ from pdmpdsl.ir.model import (
     Event,
     Flow,
     Later,
-    Place,
     Pulse,
     Quantity,
     Transition,
     TypedModel,
 )
+from pdmpdsl.ir.sources import Sources
 from pdmpdsl.ir.tracing import Operand, Tracer
 
 CONTENTS = (
@@ -36,7 +36,8 @@ def source_of(module: ModuleType) -> str:
 
 def warnings_of(module: ModuleType, file: str) -> list[str]:
     """Return what the compiler warned of when it wrote a module. Format 1 has no warnings."""
-    return [f"{file}:{line}: {text}" for line, text in getattr(module, "WARNINGS", ())]
+    place = Sources(module.SOURCE, file).place
+    return [f"{place(line)}: {text}" for line, text in getattr(module, "WARNINGS", ())]
 
 
 def _later(owner: Any) -> tuple[Any, ...]:
@@ -51,7 +52,7 @@ def read_module(module: ModuleType, file: str) -> TypedModel:
 
 class _Reader:
     def __init__(self, module: ModuleType, file: str) -> None:
-        self._module, self._file, self._lines = module, file, module.SOURCE.split("\n")
+        self._module, self._place = module, Sources(module.SOURCE, file).place
         self._graph = graph = Graph()
         self._tracer = Tracer(vars(module), graph)
         self._flowing = [name for name in module.VARIABLES if name in module.FLOWS]
@@ -119,9 +120,6 @@ class _Reader:
             parameter_values=parameter_values,
             graph=self._graph.frozen(),
         )
-
-    def _place(self, line: int) -> Place:
-        return Place(self._file, line, "".join(self._lines[line - 1 : line]))
 
     def _slot(self, name: str) -> int:
         return self._graph.slots[self._nodes[name]]

@@ -56,7 +56,7 @@ class Model:
 
     @property
     def source(self) -> str:
-        """Return the model's text."""
+        """Return the model's text, followed by that of the files that it includes."""
         return self._source
 
     @property

@@ -14,6 +14,7 @@ from pdmpdsl.errors import Error, ModelWarning, did_you_mean
 from pdmpdsl.io import reading
 from pdmpdsl.ir.reader import source_of, warnings_of
 from pdmpdsl.loading.gallery import bundled_models
+from pdmpdsl.loading.includes import with_included_files
 from pdmpdsl.loading.model import Model
 from pdmpdsl.loading.modules import check_module, execute_file
 
@@ -57,7 +58,7 @@ def _compiled(model: object) -> Model:
         translation = translate(file)
         with translation.blaming_the_source():
             return Model(name, f"<import of {file}>", translation.text)
-    return Model(name, file, reading.read_text(file))
+    return Model(name, file, with_included_files(reading.read_text(file), file))
 
 
 def loads(text: str) -> Model:
@@ -65,7 +66,7 @@ def loads(text: str) -> Model:
     if not isinstance(text, str | bytes):
         raise Error(f"loads takes a model's text, not {type(text).__name__}; for a file, use load")
     plain = reading.plain_lines(text) if isinstance(text, str) else reading.decode(text, "<string>")
-    return _warned(Model("model", "<string>", plain))
+    return _warned(Model("model", "<string>", with_included_files(plain, "<string>")))
 
 
 def _locate(given: str) -> str:

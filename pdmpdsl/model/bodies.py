@@ -87,9 +87,7 @@ class BodyBuilder:
         return quantity.with_value(symbol)
 
     def _after(self, node: tree.After, scope: Scope) -> Later:
-        delay = self._evaluator.magnitude(
-            node.delay, replace(scope, what="a delay"), self._context.time
-        )
+        delay = self._evaluator.duration(node.delay, replace(scope, what="a delay"))
         if delay.is_number and constants.sign(delay) < 0:
             message = f"a delay cannot be negative, but this is {float(delay):g}"
             raise Mistake(message, span=node.delay.span)

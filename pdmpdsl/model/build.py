@@ -14,6 +14,7 @@ from pdmpdsl.model.declarations import declare_all, evaluation_order
 from pdmpdsl.model.definitions import Definitions
 from pdmpdsl.model.early_limits import check_calls
 from pdmpdsl.model.expressions import Evaluator
+from pdmpdsl.model.includes import parse_with_includes
 from pdmpdsl.model.jumps import JumpBuilder
 from pdmpdsl.model.names import Names
 from pdmpdsl.model.symbolic import Channel, Event, SymbolicModel, Transition
@@ -21,7 +22,6 @@ from pdmpdsl.model.unit_text import read_unit
 from pdmpdsl.model.values import Values
 from pdmpdsl.syntax import tree
 from pdmpdsl.syntax.mistakes import MistakeLog
-from pdmpdsl.syntax.parser import parse_model
 
 
 @dataclass
@@ -36,25 +36,32 @@ def build_model(
 ) -> SymbolicModel:
     """Build a model from text. A clamp is an expression of time, or None for a waveform."""
     mistakes = MistakeLog()
-    parsed = parse_model(text, file, mistakes)
+    parsed, inclusions = parse_with_includes(text, file, mistakes)
     check_calls(parsed, mistakes)
     names, schemes = declare_all(parsed, mistakes)
-    evaluator = Evaluator(Context(mistakes, names, Definitions(names.value_names())))
+    evaluator = Evaluator(Context(mistakes, names, Definitions(names.value_names()), inclusions))
     values, channels = Values(evaluator), Channels(evaluator, schemes)
-    _set_time(parsed, evaluator.context)
+    _set_time(parsed, file, evaluator.context)
     _define_all(evaluator.context, values, channels)
     dynamics = _dynamics(parsed, evaluator, values, channels)
     mistakes.raise_if_any()
-    model = _assembled(parsed, evaluator.context, values, channels, dynamics)
+    model = _assembled(parsed, file, evaluator.context, values, channels, dynamics)
     model = clamped(model, clamps, evaluator) if clamps else model
-    return replace(model, unused=_unused(names), warnings=tuple(mistakes.warnings))
+    return replace(model, unused=_unused(names, file), warnings=tuple(mistakes.warnings))
 
 
-def _set_time(parsed: tree.File, context: Context) -> None:
+def _set_time(parsed: tree.File, file: str, context: Context) -> None:
     statements = [node for node in parsed.statements if isinstance(node, tree.Time)]
     for node in statements:
         with context.mistakes.catching(node.span):
             context.set_time(node)
+    stated = context.stated_times
+    context.time_unit = stated.get(file) or next(iter(stated.values()), None)
+    if file not in stated and len({unit.scale for unit in stated.values()}) > 1:
+        message = "the included files have different units of time, so the model must give its own"
+        context.mistakes.add(
+            context.inclusions.places[list(stated)[-1]], message, "add a line such as `time [ms]`"
+        )
     if context.time_unit is None and parsed.first_unit:
         if not statements and "time" not in map(str.lower, parsed.unread):
             message = "a model with units must give its unit of time"
@@ -64,8 +71,13 @@ def _set_time(parsed: tree.File, context: Context) -> None:
 
 
 def _define_all(context: Context, values: Values, channels: Channels) -> None:
+    replacing = {name for _, name in context.inclusions.replaced}
     for declaration in evaluation_order(context.names, context.mistakes):
         node = declaration.node
+        replaces = declaration.name in replacing and isinstance(node, tree.Value)
+        is_formula = declaration.kind in ("param", "let", "fn")
+        if replaces or (is_formula and context.follows(declaration.span, declaration.needs)):
+            context.following.add(declaration)
         with context.mistakes.catching(declaration.span):
             if isinstance(node, tree.Value):
                 values.define(declaration, node)
@@ -104,7 +116,12 @@ def _dynamics(
 
 
 def _assembled(
-    parsed: tree.File, context: Context, values: Values, channels: Channels, dynamics: _Dynamics
+    parsed: tree.File,
+    file: str,
+    context: Context,
+    values: Values,
+    channels: Channels,
+    dynamics: _Dynamics,
 ) -> SymbolicModel:
     declared = context.names.declarations
     states = values.states | channels.states
@@ -113,6 +130,10 @@ def _assembled(
     recorded += [d.name for d in conducting if d and d.kind in ("open", "state", "let")]
     return SymbolicModel(
         source=parsed.source,
+        file=file,
+        included_at={
+            name: tuple(context.inclusions.chain(name)) for name in context.inclusions.places
+        },
         description=parsed.description,
         time_unit=str(context.time),
         parameters=tuple(values.parameters[d] for d in declared if d.kind == "param"),
@@ -127,6 +148,6 @@ def _assembled(
     )
 
 
-def _unused(names: Names) -> tuple[tuple[str, Span], ...]:
-    optional = (d for d in names.declarations if d.kind in ("param", "fn"))
+def _unused(names: Names, file: str) -> tuple[tuple[str, Span], ...]:
+    optional = (d for d in names.declarations if d.kind in ("param", "fn") and d.span.file == file)
     return tuple((d.name, d.span) for d in optional if d not in names.used)

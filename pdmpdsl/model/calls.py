@@ -18,7 +18,7 @@ from pdmpdsl.model.quantities import Quantity, UnitMistake
 from pdmpdsl.model.scope import Scope, Steps
 from pdmpdsl.model.units import Unit
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, PastLimit, located
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, PastLimit, located, where
 
 FUNCTION_SCOPE = Scope("a function", Varies.WITH_TIME, "pass it as an argument")
 _LONGEST_LABEL = 40
@@ -43,7 +43,8 @@ class Calls:
             try:
                 result = yield from self._at_any_point(function, arguments, node)
             except Mistake as mistake:
-                mistake.hint = mistake.hint or f"in the call on line {node.span.line}"
+                place = where(node.span, mistake.span or node.span)
+                mistake.hint = mistake.hint or f"in the call {place}"
                 self._outcomes[key] = mistake
             else:
                 self._outcomes[key] = self._named(result, callee, operands)

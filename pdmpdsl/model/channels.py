@@ -121,7 +121,7 @@ class Channels:
         per_time, rates = self._context.time**-1, {}
         for node in scheme.rates:
             with self._context.mistakes.catching(node.span):
-                rates[node] = self._evaluator.magnitude(node, Scope("a rate"), per_time)
+                rates[node] = self._evaluator.rate(node)
         if len(rates) < len(scheme.rates):
             raise AlreadyReported
         # Named, a gate's rate stays one function however many arrows multiply it.

@@ -7,13 +7,12 @@ from collections.abc import Generator
 import sympy as sp
 
 from pdmpdsl.model import constants, folding, functions, quantities
-from pdmpdsl.model.calls import Calls
+from pdmpdsl.model.calls import FUNCTION_SCOPE, Calls
 from pdmpdsl.model.context import Context
 from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.operations import Operations
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Request, Scope, Steps
-from pdmpdsl.model.symbolic import TIME
 from pdmpdsl.model.units import Unit
 from pdmpdsl.syntax import tree
 from pdmpdsl.syntax.mistakes import Mistake, located
@@ -58,6 +57,16 @@ class Evaluator:
             value = quantities.in_place(self.quantity(expression, scope), unit, scope.what, hint)
             return self.context.definitions.shallow(value, expression.span)
 
+    def rate(self, expression: tree.Expression) -> sp.Expr:
+        """Return a rate in the model's unit of time. Plain numbers are in that of their file."""
+        unit = self.context.time_at(expression.span) ** -1
+        return self.context.rate(self.magnitude(expression, Scope("a rate"), unit), expression.span)
+
+    def duration(self, expression: tree.Expression, scope: Scope) -> sp.Expr:
+        """Return a time in the model's unit. Plain numbers are in that of their file."""
+        unit = self.context.time_at(expression.span)
+        return self.context.duration(self.magnitude(expression, scope, unit), expression.span)
+
     def _steps(self, node: tree.Expression, scope: Scope) -> Steps:
         with located(node.span):
             if isinstance(node, tree.Number):
@@ -76,12 +85,13 @@ class Evaluator:
             return scope.seen(scope.arguments[node.text])
         if declaration := self.context.names.target(node):
             quantity = self.context.value_of(declaration)
-            scope.admit(declaration.name, self.context.definitions.facts(quantity.value).varies)
-            return scope.seen(quantity)
+            if not (_in_function(scope) and self.context.follows(node.span, [declaration])):
+                scope.admit(declaration.name, self.context.definitions.facts(quantity.value).varies)
+            return scope.seen(self.context.as_declared_at(node.span, declaration))
         if node.text == "pi":
             return Quantity(sp.pi)
         scope.admit("t", Varies.WITH_TIME)
-        return scope.seen(Quantity(TIME, self.context.time_unit))
+        return scope.seen(self.context.clock(node.span))
 
     def _operation(self, node: tree.Operation, scope: Scope) -> Steps:
         first = yield node.operands[0], scope
@@ -100,9 +110,9 @@ class Evaluator:
         if callee is None:
             return self._operations.function(node, operands, scope)
         result = yield from self._calls.call(callee, node, operands)
-        # The arguments were admitted already, so time is all that the body can bring in.
+        # Inside a function, what varies with the state was admitted as an argument.
         varies = self.context.definitions.facts(result.value).varies
-        scope.admit(callee.name, min(varies, Varies.WITH_TIME))
+        scope.admit(callee.name, min(varies, Varies.WITH_TIME) if _in_function(scope) else varies)
         return scope.seen(result)
 
     def _uniform(self, node: tree.Call, scope: Scope) -> sp.Symbol:
@@ -113,6 +123,10 @@ class Evaluator:
             raise Mistake(f"{scope.what} cannot have a random draw in it", hint, node.function.span)
         scope.uniforms.append(self.context.definitions.uniform())
         return scope.uniforms[-1]
+
+
+def _in_function(scope: Scope) -> bool:
+    return scope.what == FUNCTION_SCOPE.what
 
 
 def _values(

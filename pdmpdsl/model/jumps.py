@@ -18,7 +18,7 @@ from pdmpdsl.model.names import Declaration, require_simple
 from pdmpdsl.model.scope import Scope
 from pdmpdsl.model.symbolic import TIME, Assignment, Body, Event, Transition
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.mistakes import Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located, where
 
 Species = Counter[Declaration]
 
@@ -48,7 +48,7 @@ class JumpBuilder:
         self._names.resolve(node.rate)
         body = self._bodies.body(node.body, {})
         name = self.transition_names.claim(self._label(node.name))
-        rate = self._evaluator.magnitude(node.rate, Scope("a rate"), self._context.time**-1)
+        rate = self._evaluator.rate(node.rate)
         change, others = [], []
         for assignment in body.assignments:
             target = self._names.find(assignment.target.name)
@@ -81,7 +81,7 @@ class JumpBuilder:
 
     def _time(self, node: tree.Expression, what: str, *, positive: bool = False) -> sp.Expr:
         scope = Scope(what, Varies.NEVER, "it may use parameters; for a condition, write `when`")
-        value = self._evaluator.magnitude(node, scope, self._context.time)
+        value = self._evaluator.duration(node, scope)
         known = value if value.is_number else self._context.definitions.constant(value)
         if known is not None and constants.sign(known) < positive:
             rule = "must be positive" if positive else "cannot be negative"
@@ -93,7 +93,7 @@ class JumpBuilder:
         first = self._labels.setdefault((of_event, name.text), name.span)
         if first != name.span:
             what = "events" if of_event else "jumps or reactions"
-            hint = f"the first is on line {first.line}"
+            hint = f"the first is {where(first, name.span)}"
             raise Mistake(f"two {what} are called `{name.text}`", hint, name.span)
         return name.text
 
@@ -120,7 +120,7 @@ class JumpBuilder:
         if left.total() > limits.REACTANT_ORDER:
             message = f"this reaction has more than the limit of {limits.REACTANT_ORDER} reactants"
             raise Mistake(message, span=span)
-        unit = self._context.time**-1
+        unit = self._context.time_at(span) ** -1
         reactants, factors = [], []
         for declaration, order in left.items():
             amount = self._context.value_of(declaration)
@@ -131,6 +131,7 @@ class JumpBuilder:
             else:
                 reactants.append((amount.value, order))
         constant = self._evaluator.magnitude(rate, Scope("this reaction's rate constant"), unit)
+        constant = self._context.rate(constant, span)
         change, assignments = [], []
         for declaration in {**left, **right}:
             symbol = self._context.value_of(declaration).value

@@ -10,7 +10,7 @@ from pdmpdsl.errors import Span, did_you_mean
 from pdmpdsl.ir.functions import ANY_NUMBER, CALLABLE, Function
 from pdmpdsl.model import builtins
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog
+from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog, where
 from pdmpdsl.syntax.nodes import decimal_comma_hint
 from pdmpdsl.wording import plural
 
@@ -64,7 +64,9 @@ class Names:
         full = f"{channel}.{name.text}" if channel else name.text
         space = self._spaces[_NAME_SPACES.get(kind, "value")]
         if earlier := space.get(full):
-            hint = f"it is already {earlier.noun}, on line {earlier.span.line}"
+            hint = f"it is already {earlier.noun}, {where(earlier.span, name.span)}"
+            if earlier.kind == kind == "param" and earlier.span.file != name.span.file:
+                hint += "; declare it in the file that includes both, and that replaces them"
             raise Mistake(f"`{full}` is defined twice", hint, name.span)
         space[full] = declaration = Declaration(kind, full, name.span, node, channel)
         self.declarations.append(declaration)

@@ -112,7 +112,10 @@ class Operations:
         times = []
         for operand, span in zip(operands, spans, strict=True):
             with located(span):
-                times.append(quantities.in_place(operand, self._context.time, "a time in `pulse`"))
+                time = quantities.in_place(
+                    operand, self._context.time_at(span), "a time in `pulse`"
+                )
+                times.append(self._context.duration(time, span))
         if len(times) == 3 and times[2].is_number and constants.sign(times[2]) <= 0:
             raise Mistake("the period of a pulse must be positive", span=spans[2])
         return Quantity(functions.Pulse(TIME, *times))

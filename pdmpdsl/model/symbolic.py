@@ -7,13 +7,15 @@ expressions stay named, so that the size of a model follows the size of its text
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import sympy as sp
 
 from pdmpdsl.errors import Span
+from pdmpdsl.ir.sources import Sources
 
 TIME = sp.Symbol("t")
 
@@ -157,7 +159,11 @@ class Waveform:
 class SymbolicModel:
     """This is a whole model, in file order but with each definition after those it uses."""
 
-    source: str
+    source: str  # it carries the included files
+    file: str
+    included_at: Mapping[
+        str, tuple[Span, ...]
+    ]  # the `include`s that lead to a file, innermost first
     description: str
     time_unit: str
     parameters: tuple[Parameter, ...]
@@ -173,6 +179,14 @@ class SymbolicModel:
     warnings: tuple[tuple[Span, str], ...] = ()
     waveforms: tuple[Waveform, ...] = ()
     mean_field: bool = False  # the rate equations: counts have become variables
+
+    @cached_property
+    def sources(self) -> Sources:
+        return Sources(self.source, self.file)
+
+    def position(self, span: Span) -> list[tuple[int, int]]:
+        """Return a key that orders places as if each included file stood at its `include`."""
+        return [(at.line, at.column) for at in (*self.included_at.get(span.file, ())[::-1], span)]
 
     def bodies(self) -> Iterator[tuple[Transition | Event, Body]]:
         """Yield every body, delayed ones too, with the jump or the event that it belongs to."""

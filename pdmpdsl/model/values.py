@@ -14,9 +14,9 @@ from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Scope
 from pdmpdsl.model.symbolic import Flow, Parameter, State
-from pdmpdsl.model.units import NO_UNIT
+from pdmpdsl.model.units import NO_UNIT, Unit
 from pdmpdsl.syntax import tree
-from pdmpdsl.syntax.mistakes import Mistake, located
+from pdmpdsl.syntax.mistakes import Mistake, located, where
 
 
 def require_whole(value: sp.Expr, what: str, node: tree.Node) -> None:
@@ -44,9 +44,11 @@ class Values:
         self.flows: dict[Declaration, Flow] = {}
 
     def define(self, declaration: Declaration, node: tree.Value) -> None:
-        if node.keyword == "param":
+        if node.keyword == "param" and self._follows_a_change(declaration, node):
+            declaration.kind = "let"
+        if declaration.kind == "param":
             self._parameter(declaration, node)
-        elif node.keyword == "let":
+        elif declaration.kind == "let":
             self._let(declaration, node)
         else:
             self._state(declaration, node)
@@ -71,7 +73,7 @@ class Values:
         if node.range:
             scope = Scope(f"the range of `{declaration.name}`", Varies.NEVER)
             hint = self._unit_hint(declaration)
-            low, high = (e and self._evaluator.magnitude(e, scope, unit, hint) for e in node.range)
+            low, high = (end and self._end(end, scope, unit, hint) for end in node.range)
         if _is_below(high, low):
             raise Mistake(f"the range of `{declaration.name}` is empty", "write the low end first")
         if _is_below(state.initial, low) or _is_below(high, state.initial):
@@ -80,6 +82,21 @@ class Values:
             )
             raise Mistake(f"`{declaration.name}` starts outside its range", hint, node.value.span)
         self.states[declaration] = replace(state, low=low, high=high)
+
+    def _end(self, node: tree.Expression, scope: Scope, unit: Unit, hint: str) -> sp.Expr | None:
+        """Evaluate an end of a range. As under a clamp, one that has come to vary is dropped."""
+        used = self._context.names.resolve(node)
+        if self._context.follows(node.span, used):
+            scope = replace(scope, varies=Varies.WITH_STATE)
+        end = self._evaluator.magnitude(node, scope, unit, hint)
+        return end if self._definitions.facts(end).varies is Varies.NEVER else None
+
+    def _follows_a_change(self, declaration: Declaration, node: tree.Value) -> bool:
+        """Tell whether an included parameter uses one that something varying has replaced."""
+        if not self._context.follows(node.span, declaration.needs):
+            return False
+        default = declared_value(self._evaluator, node, Scope(f"`{declaration.name}`"))
+        return self._definitions.facts(default.value).varies is not Varies.NEVER
 
     def add_flow(self, node: tree.Flow) -> None:
         names, name = self._context.names, node.variable.text
@@ -90,14 +107,16 @@ class Values:
             message = f"`{name}` is {declaration.noun}, so it cannot have a flow"
             raise Mistake(message, "only a `var` can", node.variable.span)
         if earlier := self.flows.get(declaration):
-            hint = f"the first is on line {earlier.span.line}"
+            hint = f"the first is {where(earlier.span, node.span)}"
             raise Mistake(f"`{name}` has two equations", hint, node.span)
         variable = self._context.value_of(declaration)
-        derivative = self._definitions.shallow(self._derivative(node, declaration), node.span)
+        derivative = self._context.rate(self._derivative(node, declaration), node.span)
+        derivative = self._definitions.shallow(derivative, node.span)
         self.flows[declaration] = Flow(variable.value, derivative, node.span)
 
     def _derivative(self, node: tree.Flow, declaration: Declaration) -> sp.Expr:
-        unit = self._context.value_of(declaration).measure.interval / self._context.time
+        time = self._context.time_at(node.span)
+        unit = self._context.value_of(declaration).measure.interval / time
         hint = self._unit_hint(declaration)
         if node.coefficient is None:
             scope = Scope(f"`d{declaration.name}/dt`")

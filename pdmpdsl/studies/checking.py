@@ -34,6 +34,7 @@ def _report(
     given = {name: values[name] for name in params or {}}
     symbolic = model._symbolic()
     findings, warnings = examine(symbolic, given, until, effort)
+    warnings.sort(key=lambda remark: (symbolic.sources.line(remark[0]), remark[1]))
     settings = "".join(f", {name} = {value:.15g}" for name, value in given.items())
     times = "all times" if until is None else f"t ≤ {until:.15g}"
     return CheckReport(
@@ -41,7 +42,7 @@ def _report(
         parameters=values,
         until=until,
         findings=tuple(findings),
-        warnings=tuple(f"{model.file}:{line}: warning: {text}" for line, text in sorted(warnings)),
+        warnings=tuple(f"{at.file}:{at.line}: warning: {text}" for at, text in warnings),
         conclusion=conclude(symbolic, findings),
         _title=f"{model.name}{settings}: over the declared ranges and {times}",
     )

@@ -107,7 +107,7 @@ def _wants_more(line: Line) -> bool:
 def _begins_declaration(ahead: Line) -> bool:
     if len(ahead) < 2 or ahead[0] not in STATEMENT_KEYWORDS:
         return False
-    return ahead[1].type in ("NAME", "UNIT", "NUMBER")
+    return ahead[1].type in ("NAME", "UNIT", "NUMBER", "STRING")
 
 
 def _begins_equation(ahead: Line) -> bool:

@@ -37,11 +37,19 @@ def located(span: Span) -> Iterator[None]:
         raise
 
 
+def where(other: Span, here: Span) -> str:
+    """Word a second place, for a message about `here`."""
+    return f"on line {other.line}" if other.file == here.file else f"at {other}"
+
+
 class MistakeLog:
     def __init__(self) -> None:
         self._lines: dict[str, list[str]] = {}
         self._found: dict[tuple[Span, str], Diagnostic] = {}
         self.warnings: list[tuple[Span, str]] = []
+
+    def __len__(self) -> int:
+        return len(self._found)
 
     def add_source(self, file: str, text: str) -> None:
         self._lines[file] = text.split("\n")
@@ -67,5 +75,9 @@ class MistakeLog:
 
     def raise_if_any(self) -> None:
         if self._found:
-            found = sorted(self._found.values(), key=lambda d: (d.span.line, d.span.column))
+            files = {file: index for index, file in enumerate(self._lines)}
+            found = sorted(
+                self._found.values(),
+                key=lambda d: (files.get(d.span.file, 0), d.span.line, d.span.column),
+            )
             raise ModelError(*found) from None

@@ -33,6 +33,7 @@ _OTHER_WORDS = {
     "def": "fn",
     "func": "fn",
     "function": "fn",
+    "import": "include",
 }
 _COMMENT = "a comment starts with `#`"
 _OTHER_SIGNS = {
@@ -82,6 +83,7 @@ _FORMS = {
     "var": "var V = 0 in -12 .. 115",
     "count": "count n = 0",
     "time": "time [ms]",
+    "include": 'include "naf.pdmp"',
     "channel": "channel Na(300) { ... }",
     "gate": "gate m^3 @ alpha, beta",
     "open": "open O1, 0.5 * O2",
@@ -124,6 +126,13 @@ def _other_file(failure: Failure) -> Explanation | None:
     first = failure.line[0]
     if first.start_pos == 0 and first == "<":
         return first, "this looks like XML, not a model", "convert it with `pdmpdsl import`"
+    return None
+
+
+def _file_name(failure: Failure) -> Explanation | None:
+    if failure.line[0] == "include" and failure.index == 1 and failure.rule == "statement":
+        message = "`include` takes a file's name in straight double quotes"
+        return failure.line[0], message, f"for example, `{_FORMS['include']}`"
     return None
 
 
@@ -239,7 +248,7 @@ def _unknown_statement(failure: Failure) -> Explanation | None:
     first, second = failure.line[0], failure.near()
     if failure.rule not in ("statement", "member") or failure.index != 1 or first.type != "NAME":
         return None
-    if not is_word(second) and second.type not in ("UNIT", "NUMBER"):
+    if not is_word(second) and second.type not in ("UNIT", "NUMBER", "STRING"):
         return None
     hint = did_you_mean(_OTHER_WORDS.get(first.lower(), first), STATEMENT_KEYWORDS)
     if not hint and "dt" in failure.line:
@@ -317,6 +326,7 @@ def _unexpected(failure: Failure) -> Explanation:
 
 _GUESSES: tuple[Callable[[Failure], Explanation | None], ...] = (
     _other_file,
+    _file_name,
     _derivative,
     _other_sign,
     _stray,

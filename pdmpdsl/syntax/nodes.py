@@ -232,6 +232,9 @@ class _Rules:
     def time(self, unit: UnitText) -> tree.Time:
         return tree.Time(self._start, unit)
 
+    def include(self, path: Token) -> tree.Include:
+        return tree.Include(self._span(path), path[1:-1])
+
     def channel(self, name: Name, size: Expression, *members: tree.Node) -> tree.Channel:
         return tree.Channel(name.span, name, size, members)
 

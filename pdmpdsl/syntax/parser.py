@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
@@ -30,7 +29,8 @@ def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
     statements: list[tree.Node] = []
     unread: set[str] = set()
     with mistakes.catching(Span(file, 1)):
-        found = layout.statements(tokenize(text, file), file)
+        tokens = tokenize(text, file)
+        found = layout.statements(tokens, file)
     if not found:
         hint = "a small model is `var x = 1; dx/dt = -x`"
         mistakes.add(Span(file, 1), "the model is empty: it has no statements", hint)
@@ -42,7 +42,9 @@ def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
         else:
             unread |= _perhaps_declared(statement)
     first_unit = units[0] if units else None
-    return tree.File(text, _description(text), tuple(statements), frozenset(unread), first_unit)
+    return tree.File(
+        text, _description(text), tuple(statements), frozenset(unread), first_unit, len(tokens)
+    )
 
 
 def parse_expression(text: str, file: str, mistakes: MistakeLog) -> tree.Expression:
@@ -89,14 +91,17 @@ def _statement(
             raise Mistake(
                 "this `{` is never closed", "end the block with `}`", span_of(opening, file)
             )
-        with suppress(Mistake):
+        try:
             return _parse(statement.tokens(), rule, file)
-        # Each line is read alone, so that each of their mistakes is reported.
-        frame = [*head, opening, closing]
-        if inner := _MEMBER_RULES.get(frame[0].lower()):
-            for member in statement.members:
-                _statement(member, inner, file, mistakes)
-        _parse(frame, rule, file)
+        except Mistake:
+            # Each line is read alone, so that each of their mistakes is reported.
+            frame, before = [*head, opening, closing], len(mistakes)
+            if inner := _MEMBER_RULES.get(frame[0].lower()):
+                for member in statement.members:
+                    _statement(member, inner, file, mistakes)
+            _parse(frame, rule, file)
+            if len(mistakes) == before:
+                raise
     return None
 
 

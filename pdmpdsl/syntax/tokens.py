@@ -20,7 +20,7 @@ from pdmpdsl.folders import cache_folder, data_folder
 from pdmpdsl.io.writing import replacing
 from pdmpdsl.syntax.mistakes import PastLimit
 
-MODEL_KEYWORDS = ("var", "count", "channel", "reaction", "jump", "event", "time")
+MODEL_KEYWORDS = ("var", "count", "channel", "reaction", "jump", "event", "time", "include")
 CHANNEL_KEYWORDS = ("gate", "open", "init")
 STATEMENT_KEYWORDS = ("param", "let", "fn", *MODEL_KEYWORDS, *CHANNEL_KEYWORDS)
 SOFT_KEYWORDS = frozenset(
@@ -74,7 +74,10 @@ def tokenize(text: str, file: str) -> list[Token]:
         raise PastLimit(
             f"the model has more than the limit of {limit}", span=span_of(tokens[-1], file)
         )
-    return tokens
+    # A file's name keeps the characters that were typed.
+    return [
+        t.update(value=text[t.start_pos : t.end_pos]) if t.type == "STRING" else t for t in tokens
+    ]
 
 
 def span_of(token: Token, file: str) -> Span:

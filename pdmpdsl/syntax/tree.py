@@ -84,6 +84,11 @@ class Time(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Include(Node):
+    path: str  # as written
+
+
+@dataclass(frozen=True, eq=False)
 class Arrow(Node):
     source: Name
     target: Name
@@ -175,6 +180,7 @@ class File:
     statements: tuple[Node, ...]
     unread: frozenset[str]  # the words of the statements that could not be parsed
     first_unit: Span | None
+    tokens: int
 
 
 def walk(expression: Expression) -> Iterator[Expression]:

@@ -59,8 +59,8 @@ _OUT_OF_WORK = "the work allowed ran out; narrower ranges or a smaller model may
 
 def examine(
     model: SymbolicModel, params: Mapping[str, float], until: float | None, effort: Effort
-) -> tuple[list[Finding], list[tuple[int, str]]]:
-    """Return the findings, and the warnings with their lines."""
+) -> tuple[list[Finding], list[mistakes.Remark]]:
+    """Return the findings, and the warnings with their places."""
     warnings = list(mistakes.unused_names(model))
     graph = Graph()
     graph.limit = min(_MOST_STEPS, effort.total)

@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 import sympy as sp
 
 from pdmpdsl.analysis.dependencies import rewrite_model, subexpressions
+from pdmpdsl.errors import Span
 from pdmpdsl.model import graphs
 from pdmpdsl.model.symbolic import SymbolicModel
 from pdmpdsl.theorem import numbers
@@ -21,14 +22,14 @@ from pdmpdsl.theorem.system import Scheme, System
 _IMBALANCE = 1e-3  # published constants are rounded, so a cycle may be out by this much
 _MOST_NAMED = 8
 
-Remark = tuple[int, str]  # the line, and the message
+Remark = tuple[Span, str]  # the place, and the message
 Arrows = Mapping[int, Sequence[int]]
 
 
 def unused_names(model: SymbolicModel) -> Iterator[Remark]:
     """Warn of names that are never used. A `let` is exempt, as it may be there to be recorded."""
     for name, span in model.unused:
-        yield span.line, f"`{name}` is never used"
+        yield span, f"`{name}` is never used"
     expressions: list[sp.Expr] = []
 
     def note(expression: sp.Expr) -> sp.Expr:
@@ -44,7 +45,7 @@ def unused_names(model: SymbolicModel) -> Iterator[Remark]:
     used.update(state for channel in model.channels for state in channel.states)
     for state in (*model.variables, *model.counts):
         if state.symbol not in used:
-            yield state.span.line, f"`{state.symbol.name}` is never used or changed"
+            yield state.span, f"`{state.symbol.name}` is never used or changed"
 
 
 def scheme_faults(system: System, scheme: Scheme) -> Iterator[Remark]:
@@ -56,7 +57,7 @@ def scheme_faults(system: System, scheme: Scheme) -> Iterator[Remark]:
     messages = [] if connected else list(_dead_ends(system, scheme, arrows))
     messages += [] if reversible else islice(_one_way_cycles(scheme, arrows), 1)
     messages += islice(_unbalanced_cycles(system, scheme), 1)
-    return ((scheme.line, message) for message in messages)
+    return ((scheme.span, message) for message in messages)
 
 
 def _names(scheme: Scheme, states: Sequence[int], between: str = ", ") -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from pdmpdsl.analysis.dependencies import definition_values
-from pdmpdsl.errors import Error
+from pdmpdsl.errors import Error, Span
 from pdmpdsl.model import symbolic
 from pdmpdsl.model.symbolic import TIME, SymbolicModel
 from pdmpdsl.theorem import intervals, numbers, rewriting
@@ -49,7 +49,7 @@ class Scheme:
     name: str
     states: tuple[Node, ...]
     arrows: Mapping[tuple[int, int], Node]
-    line: int
+    span: Span
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,7 @@ class _Builder:
             ends, rate = (arrow.source, arrow.target), self.translator.term(arrow.rate).node
             arrows[ends] = graph.add(arrows[ends], rate) if ends in arrows else rate
         live = {ends: rate for ends, rate in arrows.items() if rate is not graph.zero}
-        return Scheme(channel.name, states, live, channel.span.line)
+        return Scheme(channel.name, states, live, channel.span)
 
     def range(self, state: symbolic.State, role: Role) -> tuple[Node | None, Node | None]:
         x, what = self._inputs[state.symbol], f"the range of `{state.symbol.name}`"

@@ -40,6 +40,30 @@ def test_a_cluster_gives_the_same_bits_without_the_model_file(client, tmp_path, 
     assert_identical(sweep(loaded, 2, client=client, **options, **mode), here)
 
 
+def test_a_worker_needs_none_of_the_included_files(client, tmp_path):
+    rates = "".join(
+        f'<{way}Rate type="HHExpRate" rate="1per_ms" midpoint="-40mV" scale="{scale}mV"/>'
+        for way, scale in (("forward", 20), ("reverse", -20))
+    )
+    for name in ("Na", "K"):
+        (tmp_path / f"{name}.nml").write_text(
+            f'<neuroml xmlns="http://www.neuroml.org/schema/neuroml2" id="{name}">'
+            f'<ionChannelHH id="{name}" conductance="20pS">'
+            f'<gateHHrates id="m" instances="2">{rates}</gateHHrates></ionChannelHH></neuroml>'
+        )
+    (tmp_path / "cell.pdmp").write_text(
+        'include "Na.nml"; include "K.nml"; param N_Na = 20; param N_K = 30; var V [mV] = -40\n'
+        "1 [pF] * dV/dt = Na_g * (50 [mV] - V) + K_g * (-80 [mV] - V)"
+    )
+    cell = pdmpdsl.load(tmp_path / "cell.pdmp")
+    for file in tmp_path.iterdir():
+        file.unlink()
+    options = {"paths": 8, "seed": 1, "clamp": {"K_conductance": "20 + t"}}
+    there = simulate(cell, 2, client=client, **options)
+    assert there["V"][:, -1].std() > 0
+    assert_identical(there, simulate(cell, 2, workers=1, **options))
+
+
 def test_the_command_line_takes_a_scheduler(client, tmp_path):
     output = tmp_path / "out.nc"
     command = f"run riedler_p1 --until 2 --paths 6 --seed 1 -o {output} --scheduler".split()
