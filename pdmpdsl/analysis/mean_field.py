@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from math import factorial
 
@@ -11,6 +11,7 @@ import sympy as sp
 
 from pdmpdsl.analysis.algebra import Algebra
 from pdmpdsl.analysis.dependencies import (
+    Rewrite,
     base_symbols,
     bottom_up,
     definition_values,
@@ -20,7 +21,7 @@ from pdmpdsl.analysis.dependencies import (
 )
 from pdmpdsl.errors import Diagnostic, ModelError, Span
 from pdmpdsl.model import functions
-from pdmpdsl.model.symbolic import Assignment, Body, Flow, SymbolicModel, Transition
+from pdmpdsl.model.symbolic import Assignment, Body, Definition, Flow, SymbolicModel, Transition
 
 _MEANS: dict[type, Callable[..., sp.Expr]] = {
     functions.UniformDraw: lambda low, high: (low + high) / 2,
@@ -36,7 +37,9 @@ _MEANS: dict[type, Callable[..., sp.Expr]] = {
 
 def mean_field(model: SymbolicModel) -> SymbolicModel:
     """Return the model for `method="mean"`. A jump with no rate-equation limit is a ModelError."""
-    _refuse_jumps_without_limit(model)
+    _refuse_jumps_without_limit(
+        model, 'method "mean" needs jumps that add to the state; use another method'
+    )
     model = rewrite_model(model, bottom_up(_at_mean))
     # Rounding in the flow would trip the range of a count.
     counts = (replace(count, low=None, high=None) for count in model.counts)
@@ -45,10 +48,119 @@ def mean_field(model: SymbolicModel) -> SymbolicModel:
         variables=tuple(replace(state, uniforms=()) for state in (*model.variables, *counts)),
         counts=(),
         flows=_flows(model),
-        transitions=_sentinels(model),
+        transitions=_sentinels(model.transitions),
         events=tuple(replace(e, body=_without_uniforms(e.body)) for e in model.events),
         mean_field=True,
     )
+
+
+def partly_mean_field(model: SymbolicModel, names: Collection[str]) -> SymbolicModel:
+    """Return the model in which the channels and counts with these names follow rate equations.
+
+    A transition is split: its change to them becomes a term of the flow, and the rest of it stays
+    a jump at the same rate. So every expected change is as it was.
+    """
+    chosen = {state for each in model.channels if each.name in names for state in each.states}
+    chosen |= {count.symbol for count in model.counts if count.symbol.name in names}
+    never_negative = {count.symbol for count in model.counts if count.low == 0}
+    drifting = [part for each in model.transitions if (part := _drift(each, chosen))]
+    hint = "`mean` needs jumps that add to a count at once; leave this count out of it"
+    _refuse_jumps_without_limit(replace(model, transitions=tuple(drifting)), hint)
+    at_mean, definitions = _with_means(model)
+
+    def body(old: Body) -> Body:
+        new = (
+            replace(a, value=at_mean(a.value)) if a.target in chosen else a for a in old.assignments
+        )
+        later = (replace(each, body=body(each.body)) for each in old.later)
+        return replace(old, assignments=tuple(new), later=tuple(later))
+
+    jumps, gone = [], []
+    for each in model.transitions:
+        rest = _rest(each, chosen, never_negative)
+        acts = rest.change or rest.body.assignments or rest.body.stops or rest.body.later
+        if acts or (rest.change, rest.body) == (each.change, each.body):
+            jumps.append(rest)
+        else:
+            gone.append(each)
+    variables = (
+        replace(
+            s,
+            initial=None if s.initial is None else at_mean(s.initial),
+            uniforms=(),
+            low=None,
+            high=None,
+        )
+        for s in model.counts
+        if s.symbol in chosen
+    )
+    return replace(
+        model,
+        definitions=definitions,
+        variables=(*model.variables, *variables),
+        counts=tuple(count for count in model.counts if count.symbol not in chosen),
+        flows=_flows(
+            replace(model, transitions=tuple(replace(t, body=body(t.body)) for t in drifting))
+        ),
+        transitions=(*jumps, *_sentinels(gone)),
+        events=tuple(replace(event, body=body(event.body)) for event in model.events),
+    )
+
+
+def _drift(transition: Transition, chosen: set[sp.Symbol]) -> Transition | None:
+    """Return the part of a transition that changes the chosen counts, if it has one."""
+    change = tuple(step for step in transition.change if step[0] in chosen)
+    assignments = tuple(a for a in transition.body.assignments if a.target in chosen)
+    later = tuple(
+        each
+        for each in transition.body.later
+        if any(a.target in chosen for body in each.body.nested() for a in body.assignments)
+    )
+    if not (change or assignments or later):
+        return None
+    counted = tuple(reactant for reactant in transition.reactants if reactant[0] not in chosen)
+    return replace(
+        transition,
+        propensity=replace(transition, reactants=counted).rate,
+        reactants=tuple(reactant for reactant in transition.reactants if reactant[0] in chosen),
+        change=change,
+        body=Body(assignments, later=later),
+    )
+
+
+def _rest(
+    transition: Transition, chosen: set[sp.Symbol], never_negative: set[sp.Symbol]
+) -> Transition:
+    """Return a transition without its change to the chosen counts, which are now real."""
+    amounts = (
+        # An amount that decays can pass 0 by the error of a step, but a rate must not.
+        (functions.Maximum(x, 0) if x in never_negative else x) ** order / factorial(order)
+        for x, order in transition.reactants
+        if x in chosen
+    )
+    assignments = tuple(a for a in transition.body.assignments if a.target not in chosen)
+    return replace(
+        transition,
+        propensity=sp.Mul(transition.propensity, *amounts),
+        reactants=tuple(reactant for reactant in transition.reactants if reactant[0] not in chosen),
+        change=tuple(step for step in transition.change if step[0] not in chosen),
+        body=replace(transition.body, assignments=assignments),
+    )
+
+
+def _with_means(model: SymbolicModel) -> tuple[Rewrite, tuple[Definition, ...]]:
+    """Return a rewrite of draws to their means, and the definitions that it needs too.
+
+    A body's `let` that draws gains a twin at the mean, as other assignments may still share it.
+    """
+    twins: dict[sp.Expr, Definition] = {}
+    at_mean = bottom_up(lambda node: twins[node].symbol if node in twins else _at_mean(node))
+    for each in model.definitions:
+        if (value := at_mean(each.value)) != each.value:
+            twins[each.symbol] = replace(
+                each, symbol=sp.Symbol(f"mean of {each.symbol.name}"), value=value
+            )
+    return at_mean, (*model.definitions, *twins.values())
 
 
 def _without_uniforms(body: Body) -> Body:
@@ -60,10 +172,10 @@ def _at_mean(node: sp.Expr) -> sp.Expr:
     return _MEANS[node.func](*node.args[1:]) if isinstance(node, functions.Draw) else node
 
 
-def _sentinels(model: SymbolicModel) -> tuple[Transition, ...]:
+def _sentinels(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
     """Make jumps that never fire, so that the engine still reports a negative rate."""
     first: dict[sp.Expr, Transition] = {}
-    for transition in model.transitions:
+    for transition in transitions:
         size, shape = transition.propensity.as_coeff_Mul()
         if size < 0 or not (shape == 1 or isinstance(shape, sp.exp)):
             first.setdefault(shape if size > 0 else -shape, transition)
@@ -88,14 +200,14 @@ def _flows(model: SymbolicModel) -> tuple[Flow, ...]:
     return tuple(Flow(s, sp.Add(*terms[s]), span) for s, span in spans.items() if s in terms)
 
 
-def _refuse_jumps_without_limit(model: SymbolicModel) -> None:
-    judge = _Judge(model)
+def _refuse_jumps_without_limit(model: SymbolicModel, hint: str) -> None:
+    judge, sources = _Judge(model), model.sources
     diagnostics = [
         Diagnostic(
             span,
             f"the jump `{transition.name}` has no rate-equation limit: {cause}",
-            model.sources.place(model.sources.line(span)).text,
-            'method "mean" needs jumps that add to the state; use another method',
+            sources.place(sources.line(span)).text,
+            hint,
         )
         for transition in model.transitions
         for span, cause in judge.objections(transition)[:1]

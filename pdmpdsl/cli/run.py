@@ -23,7 +23,7 @@ _EXAMPLES = """
 """
 _MOST_POINTS = 10**6
 _PASSED_ON = (
-    *("paths", "seed", "every", "record", "method", "step", "rtol", "atol"),
+    *("paths", "seed", "every", "record", "mean", "method", "step", "rtol", "atol"),
     *("keep_jumps", "max_jumps", "moments_only", "onset", "workers", "client", "resume"),
 )
 
@@ -64,6 +64,13 @@ def _add_protocol(add: Any) -> None:
 
 
 def _add_method(add: Any) -> None:
+    add(
+        "--mean",
+        action="extend",
+        type=arguments.names,
+        metavar="A,B",
+        help="channels and counts that follow their rate equations, while the rest jump",
+    )
     add(
         "--method",
         default="auto",

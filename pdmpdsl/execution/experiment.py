@@ -22,7 +22,7 @@ class Experiment:
         self._model = _with_protocol_parameters(model, protocol)
         self.protocol = protocol
         _refuse_delays(self.typed)
-        names = _recorded(self.typed, record)
+        names = _recorded(self.typed, record, self._model._typed())
         self.protocol = replace(protocol, settings=replace(protocol.settings, record=names))
         self.legend = legends.legend(model.name, self.typed, names)
         self.parameters(0)  # refuses a wrong name before anything starts
@@ -32,7 +32,9 @@ class Experiment:
         """Give the model under this protocol's clamps and method."""
         settings = self.protocol.settings
         clamps = {**self.protocol.clamps, **dict.fromkeys(settings.waveforms)}
-        return self._model._typed(clamps, mean=settings.method == "mean")
+        return self._model._typed(
+            clamps, mean=settings.method == "mean" or self.protocol.mean or False
+        )
 
     def parameters(self, point: int) -> dict[str, float]:
         given = {**self.protocol.params, **self.protocol.swept(point)}
@@ -55,16 +57,19 @@ def _refuse_delays(model: TypedModel) -> None:
         raise Error(f"{later.place}: the engine does not run `after` yet")
 
 
-def _recorded(model: TypedModel, record: object) -> tuple[str, ...]:
+def _recorded(model: TypedModel, record: object, plain: TypedModel) -> tuple[str, ...]:
+    """Check the names to record. A channel of the `plain` model stands for its states."""
     if record is None:
         return model.recorded
-    names, known = validate.names("record", record), model.recordable
+    known = {each.name: [plain.state[slot].name for slot in each.states] for each in plain.channels}
+    known |= {name: [name] for name in model.recordable}
+    names = validate.names("record", record)
     for name in names:
         if name not in known:
             raise Error(
                 f"cannot record `{name}`: the model has no such name; {suggestion(name, known)}"
             )
-    return names
+    return tuple(dict.fromkeys(part for name in names for part in known[name]))
 
 
 def _with_protocol_parameters(model: Model, protocol: Protocol) -> Model:

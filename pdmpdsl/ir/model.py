@@ -119,6 +119,7 @@ class Channel:
     states: tuple[int, ...]  # slots
     init: Literal["stationary", "mean", "given"]
     arrows: tuple[Arrow, ...]
+    is_chosen_mean: bool = False  # `mean=` has made its states variables, while others jump
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,8 @@ class TypedModel:
 
     @property
     def channels(self) -> list[Channel]:
-        return [stage for stage in self.start if isinstance(stage, Channel)]
+        """List the channels, but for those that `mean=` has turned into variables."""
+        return [x for x in self.start if isinstance(x, Channel) and not x.is_chosen_mean]
 
     @property
     def settable(self) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from types import MappingProxyType, ModuleType
 from typing import Any
@@ -28,6 +29,7 @@ CONTENTS = (
     *("RECORDED", "UNITS", "LINES", "FLOWS", "WAVEFORMS", "TRANSITIONS", "EVENTS", "INITIAL"),
     *("Parameters", "parameters", "ranges", "f", "rate_functions", "jacobian", "observables"),
 )
+_VAST = 2.0**46
 
 
 def source_of(module: ModuleType) -> str:
@@ -85,7 +87,7 @@ class _Reader:
         rate_functions = self._all(module.rate_functions)
         stimuli = set(pulses)
         self._nodes |= zip(module.OBSERVABLES, self._all(module.observables), strict=True)
-        start = tuple(map(self._stage, module.INITIAL))
+        start = tuple(stage for each in module.INITIAL for stage in self._stages(each))
         quantities = self._quantities()
 
         def named(names: Sequence[str]) -> tuple[Quantity, ...]:
@@ -174,12 +176,22 @@ class _Reader:
         when, body = self._one(each.when), self._effect(each)
         return Event(each.name, place, when, rearm, body, times, period)
 
-    def _stage(self, each: Any) -> Body | Channel:
+    def _stages(self, each: Any) -> list[Body | Channel]:
         if not isinstance(each, self._module.Channel):
-            return self._body(each)
+            return [self._body(each)]
         states, arrows = tuple(map(self._slot, each.states)), tuple(Arrow(*a) for a in each.arrows)
         place = self._place(each.line)
-        return Channel(each.name, place, self._one(each.size), states, each.init, arrows)
+        size = self._one(each.size)
+        is_mean = not self._module.MEAN_FIELD and each.states[0] in self._module.VARIABLES
+        channel = Channel(each.name, place, size, states, each.init, arrows, is_mean)
+        if not is_mean or each.init == "given":
+            return [channel]
+        # The stationary law itself is the rounded mean of a vast channel, scaled to the real size.
+        apply, number = self._graph.apply, self._graph.number
+        vast = apply("where", apply("lt", size, number(0)), size, number(_VAST))
+        share = apply("mul", size, number(1 / _VAST))
+        scaled = tuple(apply("mul", self._nodes[name], share) for name in each.states)
+        return [replace(channel, size=vast, init="mean"), Body(states, scaled)]
 
     def _jacobian(self) -> Mapping[tuple[int, int], Node]:
         index = [self._slot(name) - 1 for name in self._module.VARIABLES]

@@ -6,7 +6,7 @@ import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from pdmpdsl.analysis.mean_field import mean_field
+from pdmpdsl.analysis.mean_field import mean_field, partly_mean_field
 from pdmpdsl.analysis.singularities import remove_singularities
 from pdmpdsl.codegen.module import generate_module
 from pdmpdsl.model.build import build_model
@@ -31,5 +31,8 @@ def symbolic_model(text: str, file: str, clamps: Mapping[str, str | None]) -> Sy
 
 
 @_collector_paused()
-def module_code(model: SymbolicModel, mean: bool) -> str:
-    return generate_module(mean_field(model) if mean else model)
+def module_code(model: SymbolicModel, mean: bool | tuple[str, ...]) -> str:
+    """Write the module. `mean` is true for the rate equations, or names what follows them."""
+    if mean:
+        model = mean_field(model) if mean is True else partly_mean_field(model, mean)
+    return generate_module(model)

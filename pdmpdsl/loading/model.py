@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pdmpdsl.model.symbolic import SymbolicModel
 
 _Clamps = tuple[tuple[str, str | None], ...]
+_Mean = bool | tuple[str, ...]  # everything follows its rate equation, or these names do
 _MOST_LISTED = 40
 
 
@@ -37,7 +38,7 @@ class Model:
     ) -> None:
         self._name, self._file, self._source = name, file, source
         self._built: SymbolicModel | None = None
-        self._variants: dict[tuple[_Clamps, bool], ModuleType] = {}
+        self._variants: dict[tuple[_Clamps, _Mean], ModuleType] = {}
         self._code = code
         if module is None:
             self._code = code or self._variant_code((), mean=False)
@@ -122,7 +123,7 @@ class Model:
         return self._built
 
     def _variant(
-        self, clamps: Mapping[str, str | None] | None = None, mean: bool = False
+        self, clamps: Mapping[str, str | None] | None = None, mean: _Mean = False
     ) -> ModuleType:
         """Give the module of this model under clamps, or of its rate equations."""
         if not clamps and not mean:
@@ -132,7 +133,7 @@ class Model:
             self._variants[key] = execute(self._variant_code(*key))
         return self._variants[key]
 
-    def _variant_code(self, clamps: _Clamps, mean: bool) -> str:
+    def _variant_code(self, clamps: _Clamps, mean: _Mean) -> str:
         def generate() -> str:
             from pdmpdsl.loading.compiler import module_code, symbolic_model
 
@@ -143,7 +144,7 @@ class Model:
         return cached_code([self._source, clamps, mean], generate)
 
     def _typed(
-        self, clamps: Mapping[str, str | None] | None = None, mean: bool = False
+        self, clamps: Mapping[str, str | None] | None = None, mean: _Mean = False
     ) -> TypedModel:
         return read_module(self._variant(clamps, mean), self._file)
 

@@ -63,6 +63,7 @@ class Context:
 
     def rate(self, value: sp.Expr, span: Span) -> sp.Expr:
         """Convert a rate from the unit of time of its file to the model's."""
+        # It grows by the number of the file's units in one of the model's.
         return convert(Quantity(value, self.time), self.time_at(span))
 
     def duration(self, value: sp.Expr, span: Span) -> sp.Expr:

@@ -19,7 +19,7 @@ from pdmpdsl.results.paths import Paths, offsets_of, owners
 from pdmpdsl.results.records import Legend, Outcome, Point, Protocol, free_names
 from pdmpdsl.results.tally import Tally
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "pdmpdsl_format_version"
 
 _ENGINE_SCALARS = ("until", "seed", "method", "step", "rtol", "atol", "keep_jumps", "max_jumps")
@@ -99,6 +99,7 @@ def _attributes(outcome: Outcome, axes: list[str], names: list[str]) -> dict[str
         "record": settings.record,
         "params": protocol.params,
         "clamp": protocol.clamps,
+        "mean": protocol.mean,
         "over": list(protocol.over),
     }
     sizes = dict(zip([*axes, "t"], [*protocol.shape, len(settings.times)], strict=True))
@@ -204,6 +205,7 @@ def _protocol(dataset: xr.Dataset, layout: dict[str, Any]) -> Protocol:
         settings=settings,
         over={name: np.array(dataset[axis]) for name, axis in axes},
         clamps=asked["clamp"],
+        mean=tuple(asked.get("mean", ())),  # not in format 1
         **{name: asked[name] for name in ("paths", "params", "moments_only", "onset")},
     )
 

@@ -29,6 +29,7 @@ class Protocol:
     clamps: Mapping[str, str]  # the waveforms are in `settings`
     moments_only: bool
     onset: float | None
+    mean: tuple[str, ...] = ()  # the channels and counts that follow their rate equations
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,6 +55,7 @@ class Protocol:
             "paths": self.paths,
             "params": dict(self.params),
             "clamp": clamp,
+            "mean": list(self.mean) or None,
             "moments_only": self.moments_only,
             "onset": self.onset,
             **({"over": dict(self.over)} if self.over else {}),

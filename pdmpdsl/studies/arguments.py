@@ -26,6 +26,7 @@ class Options(TypedDict, total=False):
     record: str | Sequence[str] | None
     params: Mapping[str, float] | None
     clamp: Mapping[str, Clamp] | None
+    mean: str | Sequence[str] | None
     method: str
     step: float | None
     rtol: float | None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -20,8 +20,10 @@ from pdmpdsl.engine.records import (
     Settings,
 )
 from pdmpdsl.errors import Error
+from pdmpdsl.ir.model import TypedModel
 from pdmpdsl.results import memory
 from pdmpdsl.studies.arguments import Options
+from pdmpdsl.wording import suggestion
 
 _DEFAULT_INTERVALS = 1000
 _ROUNDING = 1e-12  # relative: 3 * 0.1 is a little more than 0.3
@@ -81,6 +83,29 @@ def sweep_axes(over: Any) -> dict[str, FloatArray]:
         if not len(values):
             raise Error(f"the sweep over `{name}` has no values")
     return axes
+
+
+def mean_names(mean: Any, model: TypedModel, clamped: Collection[str]) -> tuple[str, ...]:
+    """Check the names of the channels and counts that are to follow their rate equations."""
+    if mean is None:
+        return ()
+    owners = {model.state[slot].name: each.name for each in model.channels for slot in each.states}
+    counts = [each.name for each in model.counts if each.name not in owners]
+    known = [*(each.name for each in model.channels), *counts]
+    names = validate.names("mean", mean)
+    for name in names:
+        if name in counts and name in clamped:
+            raise Error(f"`{name}` is both clamped and in `mean`; choose one")
+        if name in owners:
+            raise Error(
+                f"`mean` takes a whole channel, not its state `{name}`; give `{owners[name]}`"
+            )
+        if name not in known:
+            raise Error(
+                f"`mean` takes channels and counts, and `{name}` is neither; "
+                f"{suggestion(name, known)}"
+            )
+    return tuple(sorted(names))
 
 
 def refuse_overlaps(**roles: Mapping[str, Any]) -> None:

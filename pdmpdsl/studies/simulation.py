@@ -43,6 +43,7 @@ def simulate(
     record: str | Sequence[str] | None = None,
     params: Mapping[str, float] | None = None,
     clamp: Mapping[str, Clamp] | None = None,
+    mean: str | Sequence[str] | None = None,
     method: str = "auto",
     step: float | None = None,
     rtol: float | None = None,
@@ -67,11 +68,12 @@ def simulate(
         seed: The seed of the random numbers. If None, one is chosen and kept in the result.
         every: The spacing of the output times, `until / 1000` by default.
         times: The output times themselves, instead of `every`.
-        record: Variables, counts, channel states, `let`s or parameters. By default every `var`
-            and `count`, and each channel's `open`.
+        record: Variables, counts, channels or their states, `let`s or parameters. By default
+            every `var` and `count`, and each channel's `open`.
         params: Values of parameters, in their declared units.
         clamp: For a variable or a parameter: a number, an expression of time, a waveform
             `(times, values)`, or the name of a waveform's CSV file.
+        mean: Channels and counts that follow their rate equations, while the rest jump.
         method: `auto`, `thinning`, `dopri5`, `radau5`, `mean`, or one that takes a fixed `step`:
             `euler`, `trapezoid`, `radau3`, `lobatto4`.
         step: The fixed step, or the largest step of an adaptive method.
@@ -95,6 +97,7 @@ def simulate(
         record=record,
         params=params,
         clamp=clamp,
+        mean=mean,
         method=method,
         step=step,
         rtol=rtol,
@@ -184,7 +187,10 @@ def _experiment(
     onset = None if options["onset"] is None else validate.number("onset", options["onset"])
     model = load(model)
     clamps, waveforms = checked_clamps(clamp, model, settings.until)
+    mean = request.mean_names(options["mean"], model._typed(), clamped={*clamps, *waveforms})
     log_bytes = memory.available() // (3 * min(threads, paths))
     settings = replace(settings, waveforms=waveforms, log_bytes=log_bytes)
-    protocol = Protocol(model.source, settings, paths, params, axes, clamps, moments_only, onset)
+    protocol = Protocol(
+        model.source, settings, paths, params, axes, clamps, moments_only, onset, mean
+    )
     return Experiment(model, protocol, options["record"])

@@ -148,8 +148,8 @@ def test_other_files_are_refused(saved, tmp_path):
     with pytest.raises(Error, match="cut since it was saved"):
         read(other)
     with h5py.File(saved, "r+") as file:
-        file.attrs["pdmpdsl_format_version"] = 2
-    with pytest.raises(Error, match="format version 2"):
+        file.attrs["pdmpdsl_format_version"] = 3
+    with pytest.raises(Error, match="format version 3"):
         read(saved)
 
 
