@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
 from pdmpdsl.errors import Span
+from pdmpdsl.model import doubts
 from pdmpdsl.model.channels import Channels
 from pdmpdsl.model.clamps import clamped
 from pdmpdsl.model.context import Context
@@ -41,11 +42,13 @@ def build_model(
     names, schemes = declare_all(parsed, mistakes)
     evaluator = Evaluator(Context(mistakes, names, Definitions(names.value_names()), inclusions))
     values, channels = Values(evaluator), Channels(evaluator, schemes)
+    doubts.check_array_sizes(parsed, evaluator.context)
     _set_time(parsed, file, evaluator.context)
     _define_all(evaluator.context, values, channels)
     dynamics = _dynamics(parsed, evaluator, values, channels)
     mistakes.raise_if_any()
     model = _assembled(parsed, file, evaluator.context, values, channels, dynamics)
+    doubts.check_trials(model, evaluator.context)
     model = clamped(model, clamps, evaluator) if clamps else model
     return replace(model, unused=_unused(names, file), warnings=tuple(mistakes.warnings))
 

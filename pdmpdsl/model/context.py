@@ -13,6 +13,7 @@ from pdmpdsl.model.includes import Inclusions
 from pdmpdsl.model.names import Declaration, Names
 from pdmpdsl.model.quantities import Quantity, convert
 from pdmpdsl.model.symbolic import TIME
+from pdmpdsl.model.unit_names import false_friend
 from pdmpdsl.model.unit_text import read_unit
 from pdmpdsl.model.units import NO_UNIT, Unit
 from pdmpdsl.syntax import tree
@@ -31,6 +32,7 @@ class Context:
     stated_times: dict[str, Unit] = field(default_factory=dict)  # by file
     # What replaces an included parameter, and what included files make of it.
     following: set[Declaration] = field(default_factory=set)
+    trials: list[tuple[Span, sp.Expr]] = field(default_factory=list)  # the `n` of each `binomial`
     _units: dict[str, Unit] = field(default_factory=dict)
 
     @property
@@ -46,6 +48,9 @@ class Context:
         if written.text not in self._units:
             with located(written.span):
                 self._units[written.text] = read_unit(written.text)
+            for named, _ in self._units[written.text].factors:
+                if warning := false_friend(named.name):
+                    self.mistakes.warnings.append((written.span, warning))
         return self._units[written.text]
 
     def set_time(self, node: tree.Time) -> None:

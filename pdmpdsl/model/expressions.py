@@ -118,6 +118,11 @@ class Evaluator:
     def _uniform(self, node: tree.Call, scope: Scope) -> sp.Symbol:
         if scope.uniforms is None:
             hint = "draws go in initial values and in the bodies of jumps and events"
+            if scope.varies is Varies.NEVER:
+                hint = (
+                    "to give a parameter a value for each path, run with `per_path`; "
+                    "or draw it in a `var` that has no flow"
+                )
             if node.function.text == "exponential":
                 hint += "; the exponential function is `exp`"
             raise Mistake(f"{scope.what} cannot have a random draw in it", hint, node.function.span)

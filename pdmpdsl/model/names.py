@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from pdmpdsl.errors import Span, did_you_mean
 from pdmpdsl.ir.functions import ANY_NUMBER, CALLABLE, Function
 from pdmpdsl.model import builtins
-from pdmpdsl.syntax import tree
+from pdmpdsl.syntax import idioms, tree
 from pdmpdsl.syntax.mistakes import AlreadyReported, Mistake, MistakeLog, where
 from pdmpdsl.syntax.nodes import decimal_comma_hint
 from pdmpdsl.wording import plural
@@ -94,7 +95,14 @@ class Names:
     ) -> list[Declaration]:
         """Resolve every name in an expression, report those that fail, and return the others."""
         found = []
+        explained: set[tree.Expression] = set()
         for node in tree.walk(expression) if expression else ():
+            if node in explained:
+                continue
+            for top, bottom in self._derivatives_in(node, channel, arguments):
+                explained |= {top, bottom}
+                message = f"`{top.text}/dt` can stand only on the left of its own equation"
+                self._mistakes.add(top.span, message, idioms.DERIVATIVE.format(top.text[1:]))
             if isinstance(node, tree.Call):
                 with self._mistakes.catching(node.function.span):
                     self._targets[node.function] = target = self._function(node, channel)
@@ -107,6 +115,25 @@ class Names:
         self.used.update(declarations)
         return declarations
 
+    def _derivatives_in(
+        self, node: tree.Expression, channel: str, arguments: Collection[str]
+    ) -> Iterator[tuple[tree.Name, tree.Name]]:
+        """Find each `dx/dt` among the factors of a product, unless the model has such names."""
+        if not (isinstance(node, tree.Operation) and "/" in node.operators):
+            return
+        for sign, (top, bottom) in zip(node.operators, pairwise(node.operands), strict=True):
+            if isinstance(top, tree.Operation) and top.kind == "negative":
+                top = top.operands[0]
+            if isinstance(top, tree.Name) and isinstance(bottom, tree.Name):
+                name = top.text
+                is_known = name in arguments or self.find(name) or self.find(f"{channel}.{name}")
+                if (
+                    (name[0], sign, bottom.text) == ("d", "/", "dt")
+                    and self.find(name[1:])
+                    and not is_known
+                ):
+                    yield top, bottom
+
     def lookup(self, name: tree.Name, hint: str = "") -> Declaration:
         """Return the declaration of something that a statement changes."""
         if found := self.find(name.text):
@@ -115,7 +142,8 @@ class Names:
             message = f"`{name.text}` is {BUILT_IN_VALUES[name.text]} and cannot be changed"
             raise Mistake(message, span=name.span)
         unknown = self._unknown_value(name.text, "")
-        raise Mistake(unknown.message, unknown.hint or hint, name.span)
+        hint = idioms.for_word(name.text) or unknown.hint or hint
+        raise Mistake(unknown.message, hint, name.span)
 
     def _value(self, text: str, channel: str, bare_states: bool) -> Declaration | None:
         local = self.find(f"{channel}.{text}")
@@ -147,9 +175,11 @@ class Names:
         if dot and member == "open":
             hint = "name its conducting states inside it, as in `open O`"
             return Mistake(f"the channel `{owner}` has no `open` statement", hint)
-        if text == "dt" or (text.startswith("d") and self.find(text[1:])):
-            hint = "a derivative stands only on the left of its own equation; use a `let`"
-            return Mistake(f"unknown name `{text}`", hint)
+        if text == "dt":
+            hint = "the solver chooses its steps; `dt` only ends a derivative, as in `dx/dt = ...`"
+            return Mistake("unknown name `dt`", hint)
+        if text.startswith("d") and self.find(text[1:]):
+            return Mistake(f"unknown name `{text}`", idioms.DERIVATIVE.format(text[1:]))
         if text.lower() in ("inf", "infinity"):
             return Mistake(f"unknown name `{text}`", "leave an open end out, as in `in 0 ..`")
         if text == "e":
@@ -174,12 +204,26 @@ class Names:
         elif text.partition(".")[0] in self._unread:
             raise AlreadyReported
         elif self.find(text) or self.find(f"{channel}.{text}") or text in BUILT_IN_VALUES:
-            raise Mistake(f"`{text}` is not a function", f"write `{text} * (...)` for a product")
+            raise Mistake(f"`{text}` is not a function", self._why_called(call))
         else:
             visible = _visible([*self._spaces["function"], *CALLABLE], channel)
-            hint = builtins.OTHER_SPELLINGS.get(text.lower()) or _nearest(text, visible)
+            hint = builtins.OTHER_SPELLINGS.get(text.lower()) or idioms.for_word(text)
+            if text.lower() in idioms.DERIVATIVE_WORDS:
+                hint = idioms.DERIVATIVE.format("x")
+            hint = hint or _nearest(text, visible)
             raise Mistake(f"unknown function `{text}`", hint)
         return found
+
+    def _why_called(self, call: tree.Call) -> str:
+        """Return a hint for a value that is written with parentheses after it."""
+        text, value = call.function.text, self.find(call.function.text)
+        parts = [part for operand in call.operands for part in tree.walk(operand)]
+        names = [part.text for part in parts if isinstance(part, tree.Name)]
+        if value and value.kind != "param" and "t" in names:
+            return (
+                idioms.PAST_VALUE if len(parts) > 1 else f"`{text}` alone is its value at time `t`"
+            )
+        return f"write `{text} * (...)` for a product"
 
 
 def require_simple(name: tree.Name) -> None:

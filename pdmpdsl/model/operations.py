@@ -97,6 +97,14 @@ class Operations:
             with located(spans[index]):
                 values[index] = quantities.dimensionless(operands[index], f"this part of `{name}`")
         parameters = [constants.settled(values[index]) for index in sorted(values)]
+        if name == "binomial":
+            if parameters[0].is_number and not parameters[0].is_Integer:
+                raise Mistake(
+                    "the number of trials of `binomial` must be whole",
+                    "write `round(...)` around it",
+                    spans[0],
+                )
+            self._context.trials.append((spans[0], parameters[0]))
         return Quantity(functions.DRAWS[name](uniform, *parameters), unit)
 
     def _comparison(

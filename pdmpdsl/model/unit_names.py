@@ -43,6 +43,22 @@ _SPELLINGS = {"μ": "u", "Ω": "Ohm", "ohm": "Ohm", "°C": "degC", "°F": "degF"
 _IN_PINT = {"Ohm": "ohm", "Mho": "mho"}
 # Plain numbers, as counts are. Pint would take a molecule for a small part of a mole.
 _COUNTED = re.compile(r"(molecule|particle|item|count|channel|cell|ion|spike|event)s?|cop(y|ies)")
+_SEQUENCE = "a length of sequence is a plain number, so leave the unit out"
+_FALSE_FRIENDS = (
+    ("b", "a barn, which is an area", _SEQUENCE),
+    ("kb", "a kilobarn, which is an area", _SEQUENCE),
+    ("Mb", "a megabarn, which is an area", _SEQUENCE),
+    ("Gb", "a gilbert, which is magnetic", _SEQUENCE),
+    ("nt", "a nanotonne", _SEQUENCE),
+    ("bp", "a printer's point", _SEQUENCE),
+    ("[kMG]bp", "a multiple of the printer's point", _SEQUENCE),
+    ("aa", "an attoyear", _SEQUENCE),
+    ("pH", "a picohenry", "acidity is a plain number, so leave the unit out"),
+    ("au", "the distance to the sun", "for arbitrary units, leave the unit out"),
+    ("[fpnum]a", "a fraction of a year", "a current has a capital, as in `pA`"),
+    ("[kM]D", "a multiple of the debye", "a molecular mass is in `kDa`"),
+    ("kT", "a kilotesla", "an energy in multiples of kT is a plain number"),
+)
 _FREEZING = Fraction("273.15")
 
 
@@ -89,6 +105,14 @@ def look_up(written: str) -> Named:
     # The case of a prefix is likelier to be meant: `mv` is `mV`, not `MV`.
     hint = did_you_mean(name, [known for known in listed() if known[0] == name[0]])
     raise Mistake(f"unknown unit `{written}`", hint or did_you_mean(name, listed()))
+
+
+def false_friend(name: str) -> str:
+    """Return a warning if Pint takes this unit for something other than a biologist would."""
+    for pattern, taken, advice in _FALSE_FRIENDS:
+        if re.fullmatch(pattern, name):
+            return f"the unit `{name}` is taken as {taken}; {advice}"
+    return ""
 
 
 def from_pint(name: str) -> Named | None:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from lark import Token
 
 from pdmpdsl.errors import did_you_mean
+from pdmpdsl.syntax import idioms
+from pdmpdsl.syntax.failure import NOTHING, Explanation, Failure
 from pdmpdsl.syntax.nodes import DECIMAL_POINT
 from pdmpdsl.syntax.tokens import (
     CHANNEL_KEYWORDS,
@@ -20,9 +21,6 @@ from pdmpdsl.syntax.tokens import (
     is_word,
 )
 
-Explanation = tuple[Token, str, str]  # the place, the message and the hint
-
-_NOTHING = Token("$END", "")
 _OTHER_WORDS = {
     "parameter": "param",
     "const": "param",
@@ -96,25 +94,6 @@ _FORMS = {
 _FORM_IN_BLOCK = {"member": "C <-> O @ alpha, beta", "action": "n += 1"}
 
 
-@dataclass(frozen=True)
-class Failure:
-    """A line was read as a `rule` up to `index`, where `acceptable` tokens could follow."""
-
-    line: list[Token]
-    index: int
-    rule: str
-    acceptable: frozenset[str]
-
-    def near(self, offset: int = 0) -> Token:
-        index = self.index + offset
-        return self.line[index] if 0 <= index < len(self.line) else _NOTHING
-
-    def touching(self, offset: int) -> bool:
-        """Tell whether there is no space between the token at `offset` and the one after it."""
-        end = self.near(offset).end_pos
-        return end is not None and end == self.near(offset + 1).start_pos
-
-
 def explain(failure: Failure) -> Explanation:
     for guess in _GUESSES:
         if explanation := guess(failure):
@@ -139,6 +118,8 @@ def _file_name(failure: Failure) -> Explanation | None:
 def _derivative(failure: Failure) -> Explanation | None:
     hint = "write a flow as `d{0}/dt = ...` or `C * d{0}/dt = ...`"
     if failure.near() in ("'", "′", "’") and is_word(failure.near(-1)):
+        if failure.line[0] in STATEMENT_KEYWORDS or "=" in failure.line[: failure.index]:
+            hint = idioms.DERIVATIVE
         return failure.near(), "a prime does not make a derivative", hint.format(failure.near(-1))
     if failure.near(-1) == "dt" and failure.near() in ("+", "-"):
         hint = "move the other terms to the right side"
@@ -157,7 +138,7 @@ def _other_sign(failure: Failure) -> Explanation | None:
             while len(text) < len(sign) and failure.touching(end):
                 end += 1
                 text += failure.near(end)
-            if text == sign and end >= -(failure.near() is _NOTHING):
+            if text == sign and end >= -(failure.near() is NOTHING):
                 place = Token.new_borrow_pos("STRAY", sign, failure.near(start))
                 return place, f"`{sign}` is not part of the language", hint
     return None
@@ -253,7 +234,10 @@ def _unknown_statement(failure: Failure) -> Explanation | None:
     hint = did_you_mean(_OTHER_WORDS.get(first.lower(), first), STATEMENT_KEYWORDS)
     if not hint and "dt" in failure.line:
         return None
-    return first, f"no statement starts with `{first}`", hint or _COMMENT
+    is_prose = not any(token.type in ("EQUAL", "AT", "LBRACE", "UNIT") for token in failure.line)
+    starts = "one starts with a word such as `param`, `var`, `reaction` or `event`, or is a flow"
+    hint = idioms.for_word(first) or hint or (_COMMENT if is_prose else starts)
+    return first, f"no statement starts with `{first}`", hint
 
 
 def _decimal_comma(failure: Failure) -> Explanation | None:
@@ -287,7 +271,7 @@ def _product(failure: Failure) -> Explanation | None:
 
 def _scheme(failure: Failure) -> Explanation | None:
     token = failure.near()
-    if failure.line[0] == "gate" and failure.near(-1).type == "_POWER" and token is not _NOTHING:
+    if failure.line[0] == "gate" and failure.near(-1).type == "_POWER" and token is not NOTHING:
         hint = "it fixes the channel's states, so it cannot be a parameter"
         return token, "a gate's power must be written as a whole number", hint
     if token.type in ("ARROW", "BOTH_WAYS") and "AT" in failure.acceptable:
@@ -316,7 +300,7 @@ def _unexpected(failure: Failure) -> Explanation:
             wanted = []
     form = _FORMS.get(failure.line[0]) or _FORM_IN_BLOCK.get(failure.rule)
     hint = f"for example, `{form}`" if form else ""
-    if token is _NOTHING:
+    if token is NOTHING:
         last = failure.line[-1]
         return last, f"expected {' or '.join(wanted) or 'more'} after `{last[:40]}`", hint
     if wanted:
@@ -327,6 +311,7 @@ def _unexpected(failure: Failure) -> Explanation:
 _GUESSES: tuple[Callable[[Failure], Explanation | None], ...] = (
     _other_file,
     _file_name,
+    *idioms.GUESSES,
     _derivative,
     _other_sign,
     _stray,

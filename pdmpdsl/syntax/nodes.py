@@ -112,7 +112,9 @@ def _flow(side: Expression, value: Expression) -> tree.Flow:
         hint = f"start with `param`, `let`, `var` or `count`, or write `d{side.text}/dt = ...`"
         raise Mistake(f"this does not say what `{side.text}` is", hint, side.span)
     hint = "write a flow as `dV/dt = ...` or `C * dV/dt = ...`"
-    if isinstance(side, tree.Call):
+    if isinstance(side, tree.Call) and [type(each) for each in side.operands] == [Number]:
+        hint = f"an initial value goes in the declaration, as in `var {side.function.text} = 1`"
+    elif isinstance(side, tree.Call):
         hint += ", and a function as `fn f(x) = ...`"
     raise Mistake("the left side of this equation has no derivative", hint, side.span)
 

@@ -13,8 +13,9 @@ from pdmpdsl import limits
 from pdmpdsl.errors import Span
 from pdmpdsl.io.reading import plain_lines
 from pdmpdsl.syntax import layout, tree
+from pdmpdsl.syntax.failure import Failure
 from pdmpdsl.syntax.mistakes import Mistake, MistakeLog
-from pdmpdsl.syntax.near_misses import Failure, explain
+from pdmpdsl.syntax.near_misses import explain
 from pdmpdsl.syntax.nodes import DECIMAL_POINT, to_node
 from pdmpdsl.syntax.tokens import SOFT_KEYWORDS, grammar, is_word, name_text, span_of, tokenize
 
