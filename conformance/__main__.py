@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import argparse
+import json
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import pdmpdsl
-from conformance import jneuroml, neuroml_cases, sbml_cases
+from conformance import cellml_cases, jneuroml, neuroml_cases, nmodl_cases, sbml_cases
 from conformance.outcomes import VERDICTS, Outcome
 
-_SUITES = ("dsmts", "sbml-semantic", "neuroml")
+_SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "cellml")
+_NOISY_EVERY = 10  # one NMODL file in so many is also run with its noise
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,7 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     jar = None if options.jneuroml is None else jneuroml.find_jar(options.jneuroml)
     counts: dict[str, Counter[str]] = {}
-    for suite, name, run in _cases(options.suites, jar):
+    absent: list[str] = []
+    fetched = _fetched_cases(options.suites, options.corpora or options.suites, absent)
+    for suite, name, run in chain(_cases(options.suites, jar), fetched):
         if not options.only or {suite, name, f"{suite}/{name}"} & set(options.only):
             outcome = _attempt(run)
             counts.setdefault(suite, Counter())[outcome.verdict] += 1
@@ -30,6 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 print(f"{suite}/{name}: {outcome.verdict}: {outcome.detail}", flush=True)
     if not counts:
         parser.error(f"no cases found; {options.suites} should hold {', '.join(_SUITES)}")
+    if absent:
+        print(f"skipped: {', '.join(absent)} (not fetched; see --corpora)")
     if jar is None and "neuroml" in counts:
         cause = "not asked for" if options.jneuroml is None else "Java or its jar is not installed"
         print(f"skipped: the comparison with jNeuroML ({cause})")
@@ -44,6 +51,9 @@ def _parser() -> argparse.ArgumentParser:
         epilog="example: python -m conformance suites --only neuroml --jneuroml",
     )
     parser.add_argument("suites", type=Path, help=f"the folder that holds {', '.join(_SUITES)}")
+    parser.add_argument(
+        "--corpora", type=Path, help="the folder with checkouts as OWNER/NAME (default: the suites)"
+    )
     parser.add_argument("--only", action="append", help="a suite or a case; may be repeated")
     parser.add_argument(
         "--jneuroml",
@@ -66,6 +76,31 @@ def _cases(root: Path, jar: Path | None) -> Iterator[tuple[str, str, Callable[[]
         yield "sbml-semantic", folder.name, partial(sbml_cases.semantic, folder, may_refuse)
     for file in sorted(root.glob("neuroml/*.nml")):
         yield "neuroml", file.name, partial(neuroml_cases.check, file, jar)
+
+
+def _fetched_cases(
+    root: Path, corpora: Path, absent: list[str]
+) -> Iterator[tuple[str, str, Callable[[], Outcome]]]:
+    """Yield the cases whose files are in other repositories, and list those that are `absent`."""
+    for listing in root.glob("nmodl/references.json"):
+        references = json.loads(listing.read_text())
+        for index, entry in enumerate(references["files"]):
+            if (corpora / entry["repo"]).is_dir():
+                name, with_noise = f"{entry['repo']}/{entry['path']}", index % _NOISY_EVERY == 0
+                yield (
+                    "nmodl",
+                    name,
+                    partial(
+                        nmodl_cases.check, corpora / name, entry, references["times_ms"], with_noise
+                    ),
+                )
+            elif entry["repo"] not in absent:
+                absent.append(entry["repo"])
+    for repository, pattern in cellml_cases.CORPORA.items():
+        if not (corpora / repository).is_dir():
+            absent.append(repository)
+        for file in sorted((corpora / repository).rglob(pattern)):
+            yield "cellml", file.name, partial(cellml_cases.check, file)
 
 
 def _attempt(run: Callable[[], Outcome]) -> Outcome:

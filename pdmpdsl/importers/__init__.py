@@ -1,44 +1,93 @@
-"""SBML and NeuroML 2 files, written out as .pdmp text for the ordinary compiler."""
+"""SBML, NeuroML 2, NMODL, CellML and Myokit files, written out as .pdmp text for the ordinary
+compiler."""
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Iterable
+from typing import Any
 
+from pdmpdsl.errors import Span
 from pdmpdsl.importers.elements import Document, read_document
-from pdmpdsl.importers.writer import Translation, within_limits
+from pdmpdsl.importers.writer import Line, Origin, Translation, within_limits
+
+SUFFIXES = (".xml", ".sbml", ".nml", ".mod", ".cellml", ".mmt")
 
 _NOT_MODELS = {
     "Lems": "import the .nml file that this LEMS file includes",
     "channelml": "this is NeuroML 1; convert it to NeuroML 2 first",
     "sedML": "import the SBML file that this SED-ML file refers to",
 }
+# The format that each option is for, what to call it, and a hint for the others.
+_OWNERS = {
+    "continuous": (
+        "SBML",
+        "the species of an SBML file",
+        "to run channels without noise, use `--method mean`",
+    ),
+    "molecules": ("SBML", "the species of an SBML file", ""),
+    "stochastic": (
+        "Myokit",
+        "CellML and .mmt files",
+        "other files' channels are always stochastic",
+    ),
+}
 
 
-def to_pdmp(path: str | os.PathLike[str], continuous: str | Iterable[str] | None = None) -> str:
-    """Translate an SBML or NeuroML 2 file. `continuous` is "all", or SBML species."""
-    return translate(path, continuous).text
+def to_pdmp(
+    path: str | os.PathLike[str], continuous: str | Iterable[str] | None = None, **options: Any
+) -> str:
+    """Translate a file to text. The options are those of `translate`."""
+    return translate(path, continuous, **options).text
 
 
 def translate(
-    path: str | os.PathLike[str], continuous: str | Iterable[str] | None = None
+    path: str | os.PathLike[str],
+    continuous: str | Iterable[str] | None = None,
+    *,
+    molecules: float | None = None,
+    stochastic: str | None = None,
 ) -> Translation:
-    document = read_document(os.fspath(path))
+    """Translate a file. The options are those of `pdmpdsl import`, and each is for one format."""
+    file = os.fspath(path)
+    options = {"continuous": continuous or None, "molecules": molecules, "stochastic": stochastic}
+
+    def allow_options_of(form: str, origin: Origin) -> None:
+        for option, (owner, subject, hint) in _OWNERS.items():
+            if options[option] is not None and owner != form:
+                raise origin.error(f"`--{option}` is for {subject}", hint)
+
+    suffix, start = os.path.splitext(file)[1].lower(), Line(Span(file, 1))
+    if suffix == ".mod":
+        from pdmpdsl.importers import nmodl
+
+        allow_options_of("NMODL", start)
+        return nmodl.translate(file)
+    document = None if suffix == ".mmt" else read_document(file)
+    if document is None or "cellml.org" in document.root.namespace:
+        from pdmpdsl.importers import cellml
+
+        allow_options_of("Myokit", start)
+        return cellml.translate(file, document, stochastic)
     root = document.root
     with within_limits(root):
         if root.tag == "sbml":
-            return _from_sbml(document, continuous)
+            allow_options_of("SBML", root)
+            return _from_sbml(document, continuous, molecules)
         if root.tag != "neuroml":
-            raise root.error("this is neither SBML nor NeuroML 2", _NOT_MODELS.get(root.tag, ""))
-        if continuous:
-            hint = "to run channels without noise, use `--method mean`"
-            raise root.error("`--continuous` is for the species of an SBML file", hint)
+            raise root.error(
+                "this is neither SBML nor NeuroML 2 nor CellML", _NOT_MODELS.get(root.tag, "")
+            )
         from pdmpdsl.importers import neuroml
 
+        allow_options_of("NeuroML", root)
         return neuroml.translate(root)
 
 
-def _from_sbml(document: Document, continuous: str | Iterable[str] | None) -> Translation:
+def _from_sbml(
+    document: Document, continuous: str | Iterable[str] | None, molecules: float | None
+) -> Translation:
     try:
         import libsbml  # noqa: F401
     except ImportError:
@@ -46,8 +95,11 @@ def _from_sbml(document: Document, continuous: str | Iterable[str] | None) -> Tr
         raise document.root.error("reading SBML needs python-libsbml", hint) from None
     from pdmpdsl.importers import sbml
 
+    options: dict[str, Any] = {} if molecules is None else {"molecules": molecules}
+    if not options.keys() <= inspect.signature(sbml.translate).parameters.keys():
+        raise document.root.error("`--molecules` is not supported")
     if continuous == "all":
-        return sbml.translate(document, None)
+        return sbml.translate(document, None, **options)
     if isinstance(continuous, str):
         continuous = continuous.replace(",", " ").split()
-    return sbml.translate(document, list(continuous or ()))
+    return sbml.translate(document, list(continuous or ()), **options)

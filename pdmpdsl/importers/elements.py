@@ -98,13 +98,17 @@ def one_line(text: str) -> str:
     return " ".join(printable(text).split())
 
 
+def with_plain_signs(text: str) -> str:
+    """Replace the minus signs and spaces that come with text pasted from a paper."""
+    return text.translate(str.maketrans(_PASTED))
+
+
 def read_document(file: str) -> Document:
     text = _in_declared_encoding(file) or read_text(file)
     if len(text) > _MAX_CHARACTERS or text.count("\n") > _MAX_LINES:
         message = f"the file has more than {_MAX_CHARACTERS:,} characters or {_MAX_LINES:,} lines"
         raise ModelError(Diagnostic(Span(file, 1), message))
-    for pasted, plain in _PASTED.items():
-        text = text.replace(pasted, plain)
+    text = with_plain_signs(text)
     text = _DECLARATION.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
     return Document(_TreeBuilder(text, file).build(), text)
 
@@ -142,7 +146,9 @@ class _TreeBuilder:
     def build(self) -> Element:
         if not self._text.lstrip().startswith("<"):
             cause = "is not XML" if self._text.strip() else "is empty"
-            hint = "SBML and NeuroML 2 can be imported; unpack an archive first"
+            hint = (
+                "an NMODL file must end in .mod and a Myokit file in .mmt; unpack an archive first"
+            )
             raise ModelError(Diagnostic(Span(self._file, 1), f"the file {cause}", hint=hint))
         try:
             self._parser.Parse(self._text.encode(errors="replace"), True)

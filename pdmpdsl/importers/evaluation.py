@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "inv": np.reciprocal,
     "^": np.power,
-    "and": lambda *conditions: all(conditions),
-    "or": lambda *conditions: any(conditions),
+    "and": lambda *conditions: reduce(np.logical_and, conditions),
+    "or": lambda *conditions: reduce(np.logical_or, conditions),
     "not": np.logical_not,
     "if": np.where,
+    "mod": np.mod,
     "ceil": np.ceil,
     "round": np.round,
 }
@@ -34,7 +36,14 @@ def evaluate(formula: Formula, values: Mapping[str, float]) -> float:
         return float(_value(formula, values))
 
 
-def _value(formula: Formula, values: Mapping[str, float]) -> np.float64:
+def evaluate_arrays(formula: Formula, values: Mapping[str, Any]) -> Any:
+    """Compute a formula elementwise. A function `f` of the model is the callable
+    `values["f()"]`."""
+    with np.errstate(all="ignore"):
+        return _value(formula, values)
+
+
+def _value(formula: Formula, values: Mapping[str, Any]) -> np.float64:
     if formula.op == "number":
         return np.float64(formula.value if formula.value < 2**1023 else math.inf)
     if formula.op == "name":
@@ -46,5 +55,5 @@ def _value(formula: Formula, values: Mapping[str, float]) -> np.float64:
             value = _value(factor.args[0] if divides else factor, values)
             product = product / value if divides else product * value
         return product
-    operation = _OPERATIONS[formula.name or formula.op]
+    operation = _OPERATIONS.get(formula.name or formula.op) or values[f"{formula.name}()"]
     return np.float64(operation(*(_value(arg, values) for arg in formula.args)))

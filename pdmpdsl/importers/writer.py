@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import textwrap
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pdmpdsl.errors import ModelError
+from pdmpdsl.errors import Diagnostic, ModelError, ModelWarning, Span
 from pdmpdsl.importers.elements import Element, one_line
 from pdmpdsl.importers.formulas import ONE, Formula, TooLargeError, call, name
 
@@ -18,9 +19,30 @@ _BREAK = re.compile(r"(?<= [-+*/]) |(?<=,) |(?<= and) |(?<= or) ")
 
 
 @dataclass(frozen=True)
+class Line:
+    """This is a place in a file that is not XML."""
+
+    span: Span
+    source_line: str = ""
+
+    def diagnostic(self, message: str, hint: str = "") -> Diagnostic:
+        return Diagnostic(self.span, one_line(message), self.source_line, hint)
+
+    def error(self, message: str, hint: str = "") -> ModelError:
+        return ModelError(self.diagnostic(message, hint))
+
+
+Origin = Element | Line
+
+
+def warn(message: str, origin: Origin) -> None:
+    warnings.warn(f"{origin.span}: {message}", ModelWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
 class Translation:
     text: str
-    origins: tuple[Element, ...]  # one for each line of the text
+    origins: tuple[Origin, ...]  # one for each line of the text
 
     @contextmanager
     def blaming_the_source(self) -> Iterator[None]:
@@ -40,7 +62,7 @@ class Translation:
 
 
 @contextmanager
-def within_limits(element: Element) -> Iterator[None]:
+def within_limits(element: Origin) -> Iterator[None]:
     """Blame `element` for an expression that grows past a limit."""
     try:
         yield
@@ -83,9 +105,9 @@ class Section:
 
     def __init__(self, indent: str = "") -> None:
         self.indent = indent
-        self.lines: list[tuple[str, Element]] = []
+        self.lines: list[tuple[str, Origin]] = []
 
-    def statement(self, text: str, origin: Element, comment: str = "") -> None:
+    def statement(self, text: str, origin: Origin, comment: str = "") -> None:
         lines = [self.indent]
         for piece in _BREAK.split(text):
             if lines[-1].strip() and len(lines[-1]) + len(piece) >= _WIDTH:
@@ -99,7 +121,7 @@ class Section:
             self.comment(comment, origin)
         self.lines += [(line, origin) for line in lines]
 
-    def comment(self, text: str, origin: Element) -> None:
+    def comment(self, text: str, origin: Origin) -> None:
         if len(text := one_line(" ".join(text.split())[: _LONGEST_NOTE + 1])) > _LONGEST_NOTE:
             text = text[:_LONGEST_NOTE] + " ..."
         wrapped = textwrap.wrap(text, _WIDTH - 2 - len(self.indent), break_on_hyphens=False)
@@ -123,7 +145,7 @@ class Undefined:
     def nan(self) -> Formula:
         return call("sqrt", self._zero() - ONE)
 
-    def declare(self, section: Section, origin: Element) -> None:
+    def declare(self, section: Section, origin: Origin) -> None:
         if self.zero:
             comment = (
                 f"1 / {self.zero} stands for infinity, and sqrt({self.zero} - 1) for undefined"
@@ -133,7 +155,7 @@ class Undefined:
 
 def assemble(sections: Iterable[Section]) -> Translation:
     """Join the sections that hold anything, with a blank line between them."""
-    lines: list[tuple[str, Element]] = []
+    lines: list[tuple[str, Origin]] = []
     for section in sections:
         if lines and section.lines:
             lines.append(("", section.lines[0][1]))

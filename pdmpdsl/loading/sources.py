@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
 
+from pdmpdsl import importers
 from pdmpdsl.errors import Error, ModelWarning, did_you_mean
 from pdmpdsl.io import reading
 from pdmpdsl.ir.reader import source_of, warnings_of
@@ -20,13 +21,11 @@ from pdmpdsl.loading.modules import check_module, execute_file
 
 ModelLike: TypeAlias = str | os.PathLike[str] | ModuleType | Model
 
-_IMPORTED_SUFFIXES = (".xml", ".sbml", ".nml")
-
 
 def load(model: ModelLike) -> Model:
     """Compile a model, or take it from the cache.
 
-    `model` is a `.pdmp` file, the name of a bundled model, an SBML or NeuroML file, or a module
+    `model` is a `.pdmp` file, the name of a bundled model, a file that `import` takes, or a module
     that `pdmpdsl compile` wrote: its file, or the imported module.
     """
     return model if isinstance(model, Model) else _warned(_compiled(model))
@@ -52,10 +51,8 @@ def _compiled(model: object) -> Model:
         code = reading.read_text(file)
         module = execute_file(code, file)
         return Model(name, f"<source of {file}>", source_of(module), code, module)
-    if suffix in _IMPORTED_SUFFIXES:
-        from pdmpdsl.importers import translate
-
-        translation = translate(file)
+    if suffix in importers.SUFFIXES:
+        translation = importers.translate(file)
         with translation.blaming_the_source():
             return Model(name, f"<import of {file}>", translation.text)
     return Model(name, file, with_included_files(reading.read_text(file), file))

@@ -11,7 +11,7 @@ from pdmpdsl.importers.neuroml.channels import single_conductance, write_channel
 from pdmpdsl.importers.neuroml.library import Library
 from pdmpdsl.importers.neuroml.network import only_cell
 from pdmpdsl.importers.neuroml.surroundings import Surroundings
-from pdmpdsl.importers.writer import Section, Translation, assemble
+from pdmpdsl.importers.writer import Section, Translation, assemble, warn
 
 _CHANNELS = 1_000
 _HOLDING_POTENTIAL = -65  # mV
@@ -86,7 +86,7 @@ def _header(root: Element, cell: Element | None, surroundings: Surroundings) -> 
         if element not in library.used:
             header.comment(f"{element} is left out: the model does not use it.", element)
             if element.span.file == root.span.file:
-                surroundings.warn(f"{element} is left out: the model does not use it", element)
+                warn(f"{element} is left out: the model does not use it", element)
     for remark in [*surroundings.remarks, *(f"{each}." for each in surroundings.names.renamed)]:
         header.comment(remark, root)
     return header

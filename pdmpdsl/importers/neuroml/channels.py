@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from pdmpdsl import limits
+from pdmpdsl.importers.dips import held_at_zero
 from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, multiply, name, number
 from pdmpdsl.importers.neuroml.components import Component, Provider
 from pdmpdsl.importers.neuroml.gates import read_gate
 from pdmpdsl.importers.neuroml.namespace import Namespace
-from pdmpdsl.importers.neuroml.schemes import Gate, Scheme, copies, together
 from pdmpdsl.importers.neuroml.surroundings import TAKEN, Surroundings
 from pdmpdsl.importers.neuroml.units import quantity
 from pdmpdsl.importers.printing import operand, text
-from pdmpdsl.importers.writer import Names, Section, within_limits
+from pdmpdsl.importers.schemes import Gate, Scheme, arrows, copies, together
+from pdmpdsl.importers.writer import Names, Section, warn, within_limits
 
 _USUAL_CONDUCTANCE = 10  # pS; what nearly every file gives
 
@@ -42,6 +44,7 @@ def write_channel(
         surroundings.remarks += [f"In {key}, {renaming}." for renaming in names.renamed]
         if gates:
             size = surroundings.names.invent(f"N_{key}")
+            _hold_rates(gates, key, namespace, element)
             _write_gates(channel, gates, multiply(*factors), namespace.section)
             fraction = scale * name(f"{key}.open") / name(f"{key}.size")
             namespace.declare("let", "fopen", "", fraction, element, "of the full conductance")
@@ -84,6 +87,21 @@ def _read_gates(
     return gates, [each for each in read if isinstance(each, Formula)], scale.formula
 
 
+def _hold_rates(gates: list[Gate], key: str, namespace: Namespace, element: Element) -> None:
+    for gate in gates:
+        for (source, target), rate in gate.scheme.rates.items():
+            what = f"the rate from {source} to {target}"
+            if gate.scheme.opening_and_closing:
+                way = "opening" if gate.scheme.weights[target] == ONE else "closing"
+                what = f"the {way} rate of {gate.name}"
+            gate.scheme.rates[source, target], note = held_at_zero(
+                rate, partial(namespace.at_voltages, rate), what
+            )
+            if note:
+                namespace.section.comment(f"T{note[1:]}.", element)
+                warn(f"in {key}, {note}", element)
+
+
 def _block(element: Element, key: str, size: str, inside: Section) -> Section:
     section = Section()
     section.comment(element.notes, element)
@@ -114,14 +132,8 @@ def _write_gates(channel: Component, gates: list[Gate], factor: Formula, section
 
 
 def _write_scheme(scheme: Scheme, factor: Formula, section: Section, element: Element) -> None:
-    rates = dict(scheme.rates)
-    for source, target in scheme.rates:
-        if (source, target) in rates:
-            both = [
-                rates.pop(ends) for ends in ((source, target), (target, source)) if ends in rates
-            ]
-            arrow = "<->" if both[1:] else "->"
-            section.statement(f"{source} {arrow} {target} @ {', '.join(map(text, both))}", element)
+    for line in arrows(scheme):
+        section.statement(line, element)
     conducting = [
         factor * weight * name(state) for state, weight in scheme.weights.items() if weight != ZERO
     ]

@@ -10,8 +10,8 @@ from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, name, number
 from pdmpdsl.importers.neuroml.component_types import Definition
 from pdmpdsl.importers.neuroml.components import Component
 from pdmpdsl.importers.neuroml.namespace import Namespace
-from pdmpdsl.importers.neuroml.schemes import Gate, Scheme, together, two_state
 from pdmpdsl.importers.neuroml.units import Scaled
+from pdmpdsl.importers.schemes import Gate, Scheme, together, two_state
 
 _MOST_INSTANCES = 100
 _STATE = name("the state")

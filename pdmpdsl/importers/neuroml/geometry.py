@@ -7,6 +7,7 @@ from pdmpdsl.importers.formulas import PI, ZERO, Formula, call, number
 from pdmpdsl.importers.neuroml.library import only
 from pdmpdsl.importers.neuroml.surroundings import Surroundings
 from pdmpdsl.importers.neuroml.units import plain_number
+from pdmpdsl.importers.writer import warn
 
 
 class Compartment:
@@ -26,7 +27,7 @@ class Compartment:
             raise end.error("`diameter` must be positive")
         if diameter != plain_number(start, "diameter"):
             message = "the segment tapers; as in NeuroML's core types, its distal diameter is used"
-            surroundings.warn(message, self.segment)
+            warn(message, self.segment)
         steps = [abs(plain_number(end, axis) - plain_number(start, axis)) for axis in "xyz"]
         if sum(map(bool, steps)) > 1:
             length = call("sqrt", number(sum(step**2 for step in steps)))

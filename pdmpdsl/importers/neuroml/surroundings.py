@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
-from pdmpdsl.errors import ModelWarning
 from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.formulas import Formula, number
 from pdmpdsl.importers.neuroml.library import Library
@@ -12,7 +9,7 @@ from pdmpdsl.importers.neuroml.namespace import Namespace
 from pdmpdsl.importers.neuroml.units import ZERO_CELSIUS, Scaled
 from pdmpdsl.importers.printing import text
 from pdmpdsl.importers.reserved import WORDS
-from pdmpdsl.importers.writer import Names, Section, Undefined
+from pdmpdsl.importers.writer import Names, Section, Undefined, warn
 
 # What a channel may require, with its unit and its value when the file gives none.
 _DEFAULTS = {
@@ -66,7 +63,4 @@ class Surroundings:
         return self.provided[key]
 
     def assumed(self, key: str, value: str, user: Element) -> None:
-        self.warn(f"the file does not give `{key}`, so this parameter defaults to {value}", user)
-
-    def warn(self, message: str, origin: Element) -> None:
-        warnings.warn(f"{origin.span}: {message}", ModelWarning, stacklevel=2)
+        warn(f"the file does not give `{key}`, so this parameter defaults to {value}", user)

@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, multiply, number
+from pdmpdsl.importers.printing import text
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,15 @@ class Gate:
     def size(self) -> int:
         return math.comb(self.instances + len(self.scheme.weights) - 1, self.instances)
 
+    def occupancies(self) -> list[Counter[str]]:
+        """List the ways in which the instances can be spread over the states."""
+        ways = itertools.combinations_with_replacement(self.scheme.weights, self.instances)
+        return [Counter(way) for way in ways]
+
+    def label(self, counts: Counter[str]) -> str:
+        held = [state for state in self.scheme.weights if counts[state]]
+        return held[0] if self.instances == 1 else "_".join(f"{s}x{counts[s]}" for s in held)
+
 
 def two_state(
     label: str, opening: Formula, closing: Formula, weight: Formula, leak: Formula = ZERO
@@ -51,13 +61,9 @@ def copies(gate: Gate) -> Scheme:
     scheme = gate.scheme
     if gate.instances == 1:
         return scheme
-    order = list(scheme.weights)
-
-    def label(counts: Counter[str]) -> str:
-        return "_".join(f"{state}x{counts[state]}" for state in order if counts[state])
-
     weights, rates = {}, {}
-    for counts in map(Counter, itertools.combinations_with_replacement(order, gate.instances)):
+    label = gate.label
+    for counts in gate.occupancies():
         factors = [(scheme.weights[state], n) for state, n in counts.items()]
         weights[label(counts)] = multiply(
             *(weight if weight in (ZERO, ONE) else weight ** number(n) for weight, n in factors)
@@ -84,3 +90,16 @@ def together(schemes: list[Scheme], in_parallel: bool = False) -> Scheme:
                 after = (*states[:index], target, *states[index + 1 :])
                 rates["_".join(states), "_".join(after)] = rate
     return Scheme(weights, rates)
+
+
+def arrows(scheme: Scheme) -> list[str]:
+    """Write a scheme's transitions, with the two directions of each on one line."""
+    lines, rates = [], dict(scheme.rates)
+    for source, target in scheme.rates:
+        if (source, target) in rates:
+            both = [
+                rates.pop(ends) for ends in ((source, target), (target, source)) if ends in rates
+            ]
+            arrow = "<->" if both[1:] else "->"
+            lines.append(f"{source} {arrow} {target} @ {', '.join(map(text, both))}")
+    return lines
