@@ -19,6 +19,7 @@ VOLTAGE_TOLERANCE = 0.01  # of the range of the voltage, in the mean over the ru
 _DURATION = 0.6  # s
 _POINTS = 12
 _CHANNELS = 10**6
+_MOST_CHANNELS = 3
 _SOLVER: dict[str, Any] = {"method": "mean", "rtol": 1e-6, "atol": 1e-10}
 
 
@@ -76,7 +77,8 @@ def check(file: Path) -> Outcome:
     candidates = [line[4:] for line in model.source.splitlines() if line.startswith("#   ")]
     if not candidates or not conversion.voltage:
         return Outcome("passed", detail)
-    option = ",".join(f"{each}={_CHANNELS}" for each in candidates[:2])
+    schemes_first = sorted(candidates, key=lambda each: "." in each)
+    option = ",".join(f"{each}={_CHANNELS}" for each in schemes_first[:_MOST_CHANNELS])
     channels = pdmpdsl.loads(to_pdmp(file, stochastic=option))
     mean = pdmpdsl.simulate(
         channels, times[-1], times=times, record=[conversion.voltage], **_SOLVER

@@ -162,11 +162,24 @@ def find_kinetics(equations: Equations, voltage: str, volt: float = 1000) -> lis
         if whole := _as_kinetics(equations, members, samples):
             found.append(whole)
             continue
-        # One state of a scheme that does not add up is linear too, but it is not a gate.
-        for state in members if members[1:] else ():
-            if equations.inputs(equations.quantities[state].derivative) & group == {state}:
-                found.append(_as_kinetics(equations, [state], samples))
+        # A scheme may drive other linear states, as a calcium channel drives the release.
+        for part in _undriven(equations, members):
+            if part != members:
+                found.append(_as_kinetics(equations, part, samples))
     return sorted(filter(None, found), key=lambda each: states.index(each.states[0]))
+
+
+def _undriven(equations: Equations, states: list[str]) -> list[list[str]]:
+    """Return the sets of states that all depend on one another, and on none of the others."""
+    reach = {
+        s: {s} | equations.inputs(equations.quantities[s].derivative) & set(states) for s in states
+    }
+    for through in states:
+        for state in states:
+            if through in reach[state]:
+                reach[state] |= reach[through]
+    closed = {frozenset(reach[s]) for s in states if all(s in reach[other] for other in reach[s])}
+    return [[state for state in states if state in part] for part in closed]
 
 
 def _samples(equations: Equations, voltage: str, volt: float) -> Values:

@@ -240,6 +240,7 @@ class Population:
             {words[state]: max(0, share) for state, share in each.start(start).items()}
             for words, each in zip(self._words, self.kinetics, strict=True)
         ]
+        laws = [{word: share / sum(law.values()) for word, share in law.items()} for law in laws]
         shares = {
             label: math.prod(
                 math.factorial(counts.total())

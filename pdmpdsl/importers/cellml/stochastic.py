@@ -9,13 +9,13 @@ from dataclasses import replace
 from pdmpdsl.errors import Error, did_you_mean
 from pdmpdsl.importers.cellml.conversion import Conversion
 from pdmpdsl.importers.equations import Equations, Quantity, Values
-from pdmpdsl.importers.formulas import ONE, Formula, number
+from pdmpdsl.importers.formulas import ONE, Formula, multiply, number
 from pdmpdsl.importers.kinetics import Kinetics, connected, find_kinetics
 from pdmpdsl.importers.populations import Conductances, Population, has_proper_rates
 from pdmpdsl.importers.reserved import WORDS
 from pdmpdsl.importers.writer import Names
 
-_ROUNDED_START = 1e-3  # how far a file's initial shares may be from adding up to 1
+_ROUNDED_START = 1e-3  # how far a file's initial shares may be below 0
 _LARGEST_SIZE = 2**52 - 1
 
 
@@ -37,7 +37,7 @@ class Candidates:
         shares = kinetics.start(Values(self._equations)).values()
         return (
             min(shares) > -_ROUNDED_START
-            and abs(sum(shares) - 1) < _ROUNDED_START
+            and sum(shares) > 0
             and has_proper_rates(self._equations, kinetics, conversion.voltage, conversion.volt)
         )
 
@@ -122,7 +122,17 @@ class Candidates:
         expanded = {
             part: conductances.expanded(part) for part in conductances.parts(self._users(group))
         }
-        polynomials = {part: terms for part, terms in expanded.items() if terms}
+        # A file's initial shares seldom add up to exactly 1, and its equations keep their sum.
+        totals = {
+            state: number(float(f"{sum(each.start(Values(self.original)).values()):.7g}"))
+            for each in group
+            for state in each.states
+        }
+        polynomials = {
+            part: {key: multiply(*map(totals.__getitem__, key), c) for key, c in terms.items()}
+            for part, terms in expanded.items()
+            if terms
+        }
         origin = equations.quantities[states[0]].origin
         key = keys.invent(_common_start([conversion.components[state] for state in states]))
         labels = {
@@ -145,7 +155,7 @@ class Candidates:
         for state in states:
             old = equations.quantities[state]
             equations.quantities[state] = Quantity(
-                "let", population.fraction({(state,): ONE}), old.origin, old.comment
+                "let", population.fraction({(state,): totals[state]}), old.origin, old.comment
             )
         equations.quantities[count] = Quantity(
             "param", number(size), origin, "the number of channels"
