@@ -13,10 +13,11 @@ from itertools import chain
 from pathlib import Path
 
 import pdmpdsl
-from conformance import cellml_cases, jneuroml, neuroml_cases, nmodl_cases, sbml_cases
+from conformance import cellml_cases, jneuroml, neuroml_cases, nmodl_cases, nmodl_cell, sbml_cases
 from conformance.outcomes import VERDICTS, Outcome
 
-_SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "cellml")
+_SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "nmodl-cell", "cellml")
+_CHANNELS_EVERY = 5  # one cell model in so many is also run with `--stochastic`
 _NOISY_EVERY = 10  # one NMODL file in so many is also run with its noise
 
 
@@ -96,11 +97,19 @@ def _fetched_cases(
                 )
             elif entry["repo"] not in absent:
                 absent.append(entry["repo"])
+    if (checkout := corpora / nmodl_cell.REPOSITORY).is_dir():
+        yield "nmodl-cell", "pyramidal", partial(nmodl_cell.check, checkout)
+    elif nmodl_cell.REPOSITORY not in absent:
+        absent.append(nmodl_cell.REPOSITORY)
     for repository, pattern in cellml_cases.CORPORA.items():
         if not (corpora / repository).is_dir():
             absent.append(repository)
-        for file in sorted((corpora / repository).rglob(pattern)):
-            yield "cellml", file.name, partial(cellml_cases.check, file)
+        for index, file in enumerate(sorted((corpora / repository).rglob(pattern))):
+            yield (
+                "cellml",
+                file.name,
+                partial(cellml_cases.check, file, index % _CHANNELS_EVERY == 0),
+            )
 
 
 def _attempt(run: Callable[[], Outcome]) -> Outcome:

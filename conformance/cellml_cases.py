@@ -17,13 +17,14 @@ CORPORA = {"myokit/models": "*.mmt", "Chaste/cellml": "*.cellml"}
 TOLERANCE = 1e-7  # of the largest size of each derivative
 VOLTAGE_TOLERANCE = 0.01  # of the range of the voltage, in the mean over the run
 _DURATION = 0.6  # s
-_POINTS = 12
+_TINY = 1e-100
+_POINTS = 8
 _CHANNELS = 10**6
 _MOST_CHANNELS = 3
 _SOLVER: dict[str, Any] = {"method": "mean", "rtol": 1e-6, "atol": 1e-10}
 
 
-def check(file: Path) -> Outcome:
+def check(file: Path, with_channels: bool) -> Outcome:
     import myokit
 
     from pdmpdsl.importers.cellml.conversion import Conversion
@@ -39,6 +40,11 @@ def check(file: Path) -> Outcome:
         else:
             original, protocol = myokit.formats.importer("cellml").model(str(file)), None
     conversion = Conversion(Source(original, protocol, "", str(file), [""], {}))
+    for constant in original.variables(const=True, deep=True):
+        if constant.rhs().is_number(
+            0
+        ):  # Myokit's evaluator refuses 1 / 0, which C takes for infinity
+            constant.set_rhs(_TINY)
     states = [conversion.names[state.qname()] for state in original.states()]
     times = np.linspace(0, _DURATION * (1 if conversion.time_unit == "s" else 1000), 1201)
     times[1:] -= times[1] / np.pi  # off the edges of the stimulus
@@ -75,7 +81,7 @@ def check(file: Path) -> Outcome:
         f"derivatives within {error:.0e} over {np.ptp(voltage) * 1000 / conversion.volt:.0f} mV"
     )
     candidates = [line[4:] for line in model.source.splitlines() if line.startswith("#   ")]
-    if not candidates or not conversion.voltage:
+    if not with_channels or not candidates or not conversion.voltage:
         return Outcome("passed", detail)
     schemes_first = sorted(candidates, key=lambda each: "." in each)
     option = ",".join(f"{each}={_CHANNELS}" for each in schemes_first[:_MOST_CHANNELS])

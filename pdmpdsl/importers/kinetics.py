@@ -14,11 +14,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdmpdsl.importers.equations import Equations, Values, terms_of, tidied
-from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, choose, multiply, name
+from pdmpdsl.importers.formulas import (
+    ONE,
+    ZERO,
+    Formula,
+    TooLargeError,
+    add,
+    choose,
+    multiply,
+    name,
+)
 
 Polynomial = dict[tuple[str, ...], Formula]  # the coefficient of each sorted product of states
 
 REST = "the rest"
+_MOST_STATES = 300
 _HIGHEST_POWER = 12
 _MOST_TERMS = 2_000
 _SAMPLES = 33
@@ -145,35 +155,35 @@ def connected(groups: Iterable[Iterable[str]]) -> list[set[str]]:
 def find_kinetics(equations: Equations, voltage: str, volt: float = 1000) -> list[Kinetics]:
     """Find every gate and scheme. `volt` is a volt in the unit of the quantity `voltage`."""
     states = [key for key in equations.of_kind("var") if key != voltage]
+    if len(states) > _MOST_STATES:
+        raise TooLargeError(f"the model has more than {_MOST_STATES} states")
     # What a state's rate of decay depends on modulates its scheme, and is no part of it.
     modulators = {}
     for state in states:
         if (terms := _linear(equations, state, [state])) is not None:
             modulators[state] = equations.inputs(terms.get((state,), ZERO))
-    links = []
+    links = {}
     for state in modulators:
         used = equations.inputs(equations.quantities[state].derivative).intersection(modulators)
         sources = {other for other in used if _linear(equations, state, [state, other]) is not None}
-        links.append({state} | sources.difference(*(modulators[each] for each in sources)))
+        links[state] = {state} | sources.difference(*(modulators[each] for each in sources))
     samples = _samples(equations, voltage, volt)
     found: list[Kinetics | None] = []
-    for group in connected(links):
+    for group in connected(links.values()):
         members = [state for state in states if state in group]
         if whole := _as_kinetics(equations, members, samples):
             found.append(whole)
             continue
         # A scheme may drive other linear states, as a calcium channel drives the release.
-        for part in _undriven(equations, members):
+        for part in _undriven(links, members):
             if part != members:
                 found.append(_as_kinetics(equations, part, samples))
     return sorted(filter(None, found), key=lambda each: states.index(each.states[0]))
 
 
-def _undriven(equations: Equations, states: list[str]) -> list[list[str]]:
+def _undriven(links: dict[str, set[str]], states: list[str]) -> list[list[str]]:
     """Return the sets of states that all depend on one another, and on none of the others."""
-    reach = {
-        s: {s} | equations.inputs(equations.quantities[s].derivative) & set(states) for s in states
-    }
+    reach = {state: set(links[state]) for state in states}
     for through in states:
         for state in states:
             if through in reach[state]:

@@ -1,5 +1,6 @@
 """The conformance runner tells right from wrong."""
 
+import json
 import math
 
 import pytest
@@ -47,3 +48,26 @@ def test_each_verdict_of_a_semantic_case_and_a_missing_reference(tmp_path, capsy
     assert skipped.startswith("skipped: the comparison with jNeuroML")
     assert "sbml-semantic: 1 passed, 1 refused, 1 wrong, 1 failed; neuroml: 1 passed" in counts
     assert main([str(tmp_path), "--only", "right", "--only", "rare"]) == 0
+
+
+def test_nmodl_references_and_repositories_that_are_absent(tmp_path, capsys):
+    (tmp_path / "nmodl").mkdir()
+    (tmp_path / "a" / "b").mkdir(parents=True)
+    leak = "NEURON { SUFFIX l NONSPECIFIC_CURRENT i } BREAKPOINT { i = 2 * v }"
+    (tmp_path / "a" / "b" / "l.mod").write_text(leak)
+    right = {
+        "repo": "a/b",
+        "path": "l.mod",
+        "mechanism": "l",
+        "kind": "leak",
+        "inputs": {},
+        "set": {},
+    }
+    right["currents"] = {"i": [-160, 60]}
+    files = [right, right | {"currents": {"i": [-160, 60.1]}}, right | {"repo": "not/here"}]
+    listing = json.dumps({"times_ms": [5, 120], "files": files})
+    (tmp_path / "nmodl" / "references.json").write_text(listing)
+    assert main([str(tmp_path)]) == 1
+    skipped, counts = capsys.readouterr().out.splitlines()[-2:]
+    assert "not/here" in skipped and "Chaste/cellml" in skipped
+    assert counts == "nmodl: 1 passed, 0 refused, 1 wrong, 0 failed"

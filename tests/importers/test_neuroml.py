@@ -289,3 +289,15 @@ def passive(*more, density=None, **options):
 )
 def test_refusals_name_the_element_and_its_line(refused, xml, where, words):
     refused(xml, where, words)
+
+
+def test_a_rate_that_dips_below_zero_is_held_there(imported):
+    steady = '<steadyState type="HHSigmoidVariable" rate="1.01" midpoint="-40mV" scale="10mV"/>'
+    course = '<timeCourse type="fixedTimeCourse" tau="1ms"/>'
+    gate = f'<gateHHtauInf id="m" instances="1">{course}{steady}</gateHHtauInf>'
+    # 1.01 / (1 + exp(-(V + 40) / 10)) passes 1 at V = 10 log(100) - 40.
+    with pytest.warns(pdmpdsl.ModelWarning, match="closing rate of m is negative above 6.052 mV"):
+        text = imported(s.neuroml(s.channel(gate)))
+    assert "# The closing rate of m is negative above 6.052 mV" in text
+    result = pdmpdsl.simulate(pdmpdsl.loads(text), 1, params={"V": 30}, seed=1, record=["X.fopen"])
+    assert result["X.fopen"][0, -1] == 1

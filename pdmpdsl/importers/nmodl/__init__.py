@@ -210,6 +210,13 @@ def _header(source: Source, mechanism: Mechanism, selection: Selection) -> Secti
     header.comment(source.title or mechanism.suffix, origin)
     header.comment(source.description, origin)
     header.comment(f"Imported from {Path(source.origin.span.file).name}, NMODL.", origin)
+    pooled = [key for ion in mechanism.ions for key in ion.writes if key not in mechanism.currents]
+    for key in pooled:
+        header.comment(
+            f"For channels to see its `{key}`, a cell needs `let {key} = "
+            f"{key}_{mechanism.suffix}`.",
+            origin,
+        )
     for remark in selection.remarks:
         header.comment(remark, origin)
     return header

@@ -6,7 +6,8 @@ Each assignment makes a new `let`, so that statements keep their order and may r
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pdmpdsl.errors import did_you_mean
@@ -16,6 +17,7 @@ from pdmpdsl.importers.formulas import ONE, ZERO, Formula, name, number
 from pdmpdsl.importers.nmodl.guards import branch
 from pdmpdsl.importers.nmodl.mechanism import Mechanism, element, value_of
 from pdmpdsl.importers.nmodl.parsing import Node
+from pdmpdsl.importers.nmodl.reactions import react, set_volumes, side_of
 from pdmpdsl.importers.nmodl.stepping import STEP
 from pdmpdsl.importers.writer import Line, within_limits
 
@@ -68,9 +70,7 @@ class Machine:
     def run(self, body: Node, may_return: bool = True) -> None:
         self._scopes.append({})
         for statement in body.children:
-            self._statements += 1
-            if self._statements > _MOST_STATEMENTS:
-                raise statement.origin.error(f"more than {_MOST_STATEMENTS:,} statements are run")
+            self._count(statement.origin)
             if statement.kind == "return":
                 if not may_return:
                     raise statement.origin.error("VERBATIM may return only at a block's top level")
@@ -78,6 +78,17 @@ class Machine:
             with within_limits(statement.origin):
                 self._statement(statement)
         self._scopes.pop()
+
+    @contextmanager
+    def scope(self, names: Scope) -> Iterator[None]:
+        self._scopes.append(names)
+        yield
+        self._scopes.pop()
+
+    def _count(self, origin: Line) -> None:
+        self._statements += 1
+        if self._statements > _MOST_STATEMENTS:
+            raise origin.error(f"more than {_MOST_STATEMENTS:,} statements are run")
 
     def read(self, key: str, origin: Line) -> Formula:
         for scope in reversed(self._scopes):
@@ -111,13 +122,13 @@ class Machine:
             raise origin.error(f"{node.kind.upper()} is not supported inside an `if`")
         match node.kind:
             case "assignment":
-                key = self._key(parts[0])
+                key = self.key(parts[0])
                 if not any(key in scope for scope in self._scopes):
                     self._unset(key, origin)  # refuses a name that is not declared
                 self._write(key, self.value(parts[1]), origin, node.remark)
             case "derivative":
-                key = self._key(Node("variable", "", parts[:-1], origin))
-                if not self._is_state(key):
+                key = self.key(Node("variable", "", parts[:-1], origin))
+                if not self.is_state(key):
                     raise origin.error(f"`{key}` has a derivative, but it is not a STATE")
                 self._write(f"{key}'", self.value(parts[-1]), origin)
             case "local":
@@ -131,25 +142,22 @@ class Machine:
                 self._if(node)
             case "loop":
                 first, last, step = [*map(self._whole, parts[1:-1]), 1][:3]
-                if step < 1 or (last - first) / step > _MOST_STATEMENTS:
-                    raise origin.error(
-                        f"a loop must go upwards, at most {_MOST_STATEMENTS:,} times"
-                    )
+                if step < 1:
+                    raise origin.error("a loop must go upwards")
                 for index in range(first, last + 1, step):
-                    self._statements += 1
-                    self._scopes.append({parts[0].text: number(index)})
-                    self.run(parts[-1], may_return=False)
-                    self._scopes.pop()
-                if self._statements > _MOST_STATEMENTS:
-                    raise origin.error(f"more than {_MOST_STATEMENTS:,} statements are run")
+                    self._count(origin)
+                    with self.scope({parts[0].text: number(index)}):
+                        self.run(parts[-1], may_return=False)
             case "solve":
                 self.effects.solves.append(node)
             case "reaction" | "flux":
-                self._reaction(node)
+                react(self, node)
             case "conserve":
-                self.effects.conserved.append((self._side(parts[0]), self.value(parts[1]), origin))
+                self.effects.conserved.append(
+                    (side_of(self, parts[0]), self.value(parts[1]), origin)
+                )
             case "compartment":
-                self._compartment(node)
+                set_volumes(self, node)
             case "equation":
                 self.effects.residuals.append(self.value(parts[0]) - self.value(parts[1]))
 
@@ -179,44 +187,10 @@ class Machine:
                     values = then.get(key, old), otherwise.get(key, old)
                     self._write(key, branch(self.equations, condition, *values), node.origin)
 
-    def _is_state(self, key: str) -> bool:
+    def is_state(self, key: str) -> bool:
         return key in self.mechanism.variables and self.mechanism.variables[key].kind == "states"
 
-    def _side(self, side: Node) -> dict[str, Formula]:
-        keys = [self._key(species.children[-1]) for species in side.children]
-        counts = [sum(int(c.text) for c in each.all("COEFFICIENT")) or 1 for each in side.children]
-        return {
-            k: number(sum(n for o, n in zip(keys, counts, strict=True) if o == k)) for k in keys
-        }
-
-    def _reaction(self, node: Node) -> None:
-        sides = [self._side(part) for part in node.children if part.kind in ("side", "no_side")]
-        fluxes = [self.value(part) for part in node.children[len(sides) :]]
-        if node.kind == "flux":
-            sides = [{}, *sides]
-        for index, side in enumerate(sides[: len(fluxes)]):
-            fluxes[index] *= f.multiply(*(self.read(k, node.origin) ** n for k, n in side.items()))
-        forward, backward = [*fluxes, ZERO][:2]
-        self.assigned |= {"f_flux": forward, "b_flux": backward}
-        for side, (gain, loss) in zip(
-            sides, ((backward, forward), (forward, backward)), strict=True
-        ):
-            for key in filter(self._is_state, side):
-                change = side[key] * gain - side[key] * loss
-                self.assigned[f"{key}'"] = self.assigned.get(f"{key}'", ZERO) + change
-
-    def _compartment(self, node: Node) -> None:
-        *_, volume, members = node.children
-        for member in members.names:
-            length = self.mechanism.lengths.get(member, 0)
-            for index in range(length or 1):
-                self._scopes.append(dict.fromkeys(node.names, number(index)))
-                self.effects.volumes[element(member, index) if length else member] = self.value(
-                    volume
-                )
-                self._scopes.pop()
-
-    def _key(self, variable: Node) -> str:
+    def key(self, variable: Node) -> str:
         key, *index = variable.children
         return element(key.text, self._whole(index[0])) if index else key.text
 
@@ -237,7 +211,7 @@ class Machine:
             case "number":
                 return number(value_of(node))
             case "variable":
-                return self.read(self._key(node), node.origin)
+                return self.read(self.key(node), node.origin)
             case "call":
                 return self._call(node, needs_value=True)
             case "signed":
@@ -296,6 +270,7 @@ class Machine:
         key, callers = routine.names[0], self._scopes
         formal = [each for listed in routine.all("arguments") for each in listed.names]
         self._scopes = [{key: ZERO}, dict.fromkeys(formal, ZERO)]
+        self._count(routine.origin)
         self._calls += 1
         try:
             for each, argument in zip(formal, arguments, strict=False):
@@ -323,7 +298,7 @@ class Machine:
             callers |= {key: reads[key] for key in used}
         outer = [reads[key] if callers is None else name(f"{key}#outer") for key in used]
         inputs = self.equations.inputs(f.add(ONE, *arguments, *outer))
-        if not formal + used or any(each == STEP.name or self._is_state(each) for each in inputs):
+        if not formal + used or any(each == STEP.name or self.is_state(each) for each in inputs):
             return None
         function = Function([*formal, *(f"{key}#outer" for key in used)], body, routine.origin)
         known = self.equations.functions
