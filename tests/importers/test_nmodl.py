@@ -63,6 +63,7 @@ SPELLINGS = {
         m = 7 }}"""
     ),
     "euler": mod(f"PROCEDURE states() {{ m = m + dt * ({INF} - m) / tau }}"),
+    "two steps": mod(f"PROCEDURE states() {{ m = 0.8 * m + 0.2 * (m + 10 * dt * ({INF} - m)) }}"),
     "kinetic": mod(
         f"KINETIC states "
         f"{{ inf = {INF} ~ c <-> m (inf / tau, (1 - inf) / tau) CONSERVE c + m = 1 }}",

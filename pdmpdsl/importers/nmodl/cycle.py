@@ -11,6 +11,7 @@ from collections.abc import Collection
 from pdmpdsl.errors import did_you_mean
 from pdmpdsl.importers.equations import Equations, Quantity, tidied
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, name, number
+from pdmpdsl.importers.kinetics import NotPolynomialError, polynomial
 from pdmpdsl.importers.nmodl.inputs import Inputs
 from pdmpdsl.importers.nmodl.mechanism import Mechanism
 from pdmpdsl.importers.nmodl.parsing import Node
@@ -135,10 +136,12 @@ class Cycle:
             rate, after = assigned.pop(f"{key}'", None), assigned.get(key, name(key))
             if rate is None and STEP.name in equations.inputs(after):
                 try:
-                    if without_step(equations, after) != name(key):
+                    if polynomial(equations, without_step(equations, after), [key]) != {
+                        (key,): ONE
+                    }:
                         raise NotAStepError
                     rate = slope(equations, after)
-                except NotAStepError:
+                except (NotAStepError, NotPolynomialError):
                     message = f"this block's step of `{key}` is not that of a differential equation"
                     raise solved.origin.error(message) from None
                 stepped[assigned.pop(key).name] = name(key)
