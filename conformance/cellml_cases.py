@@ -40,11 +40,8 @@ def check(file: Path, with_channels: bool) -> Outcome:
         else:
             original, protocol = myokit.formats.importer("cellml").model(str(file)), None
     conversion = Conversion(Source(original, protocol, "", str(file), [""], {}))
-    for constant in original.variables(const=True, deep=True):
-        if constant.rhs().is_number(
-            0
-        ):  # Myokit's evaluator refuses 1 / 0, which C takes for infinity
-            constant.set_rhs(_TINY)
+    if not np.isfinite(original.evaluate_derivatives(ignore_errors=True)).all():
+        _avoid_dividing_by_zero(original)
     states = [conversion.names[state.qname()] for state in original.states()]
     times = np.linspace(0, _DURATION * (1 if conversion.time_unit == "s" else 1000), 1201)
     times[1:] -= times[1] / np.pi  # off the edges of the stimulus
@@ -94,3 +91,10 @@ def check(file: Path, with_channels: bool) -> Outcome:
     )
     verdict = "passed" if distance <= VOLTAGE_TOLERANCE else "wrong"
     return Outcome(verdict, f"{detail}; with channels the voltage is within {distance:.0e}")
+
+
+def _avoid_dividing_by_zero(original: Any) -> None:
+    """Make the constants that are 0 tiny: Myokit's evaluator refuses what C takes for infinity."""
+    for constant in original.variables(const=True, deep=True):
+        if constant.rhs().is_number(0) and constant.unit() and any(constant.unit().exponents()):
+            constant.set_rhs(_TINY)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 from typing import Any, Literal
 
 from pdmpdsl.importers.evaluation import evaluate_arrays
@@ -69,16 +70,25 @@ class Equations:
 
     def substituted(self, formula: Formula, values: Mapping[str, Formula]) -> Formula:
         """Put in values, write out the `let`s that depend on them, and cancel what cancels."""
-        if self.inputs(formula).isdisjoint(values):
-            return formula
-        if formula.op == "name":
-            inner = self.definition(formula.name)
-            return values[formula.name] if inner is None else self.substituted(inner, values)
-        return tidied(formula.with_args([self.substituted(arg, values) for arg in formula.args]))
+
+        @cache
+        def inside(part: Formula) -> Formula:
+            if self.inputs(part).isdisjoint(values):
+                return part
+            if part.op == "name":
+                inner = self.definition(part.name)
+                return values[part.name] if inner is None else inside(inner)
+            return tidied(part.with_args([inside(arg) for arg in part.args]))
+
+        return inside(formula)
 
     def written_out(self, formula: Formula) -> Formula:
-        inner = {key: self.definition(key) for key in formula.names()}
-        return formula.replace({k: self.written_out(f) for k, f in inner.items() if f is not None})
+        @cache
+        def inside(part: Formula) -> Formula:
+            inner = {key: self.definition(key) for key in part.names()}
+            return part.replace({k: inside(f) for k, f in inner.items() if f is not None})
+
+        return inside(formula)
 
     def needed_by(self, formulas: Iterable[Formula], stop: Collection[str] = ()) -> set[str]:
         """Return the quantities, and the functions as `f()`, that these formulas lead to."""

@@ -1,6 +1,7 @@
 """NMODL files against closed forms."""
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -114,8 +115,11 @@ def test_one_channel_has_the_mean_of_a_sum_of_products(saved):
 
 
 def test_a_gate_that_rises_above_one_keeps_its_noise_and_its_mean(saved):
-    file = saved(mod(GATE.replace("inf = ", "inf = 1.3 * "), initial=f"m = 1.3 * {INF}"))
-    assert "gate m^2" in to_pdmp(file)
+    text = mod(GATE.replace("inf = ", "inf = 1.3 * "), initial=f"m = 1.3 * {INF}")
+    file = saved(
+        re.sub(r"\bm\b", "x", text)
+    )  # `x` is also what the written functions call their argument
+    assert "gate x^2" in to_pdmp(file)
     assert conductance(file)[0] == pytest.approx(2 * (1.3 * gate()) ** 2, rel=1e-6)
 
 
@@ -164,7 +168,7 @@ def test_a_receptor_follows_its_pointer(saved):
     BREAKPOINT { SOLVE k METHOD sparse  i = 0.1 * O * v }
     KINETIC k { ~ U <-> O (3 * C, 1)  CONSERVE U + O = 1 }""")
     result = pdmpdsl.simulate(
-        file, 2, times=[1.5], method="mean", clamp={"C": "pulse(1, 9)"}, record=["i_r"]
+        file, 2, times=[1.5], method="mean", clamp={"C_r": "pulse(1, 9)"}, record=["i_r"]
     )
     assert result["i_r"][0, 0] == pytest.approx(-6.5 * 0.75 * (1 - math.exp(-2)), rel=1e-4)
 

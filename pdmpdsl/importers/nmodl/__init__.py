@@ -92,7 +92,7 @@ def _in_order_of_choice(cycle: Cycle, outputs: list[str], selection: Selection) 
     keys.sort(
         key=lambda k: (
             not k.endswith(SHARED),
-            k not in outputs,
+            not k.endswith(("#output", "#pointer")),
             k.partition("#")[2].isdigit(),
             k not in last,
         )

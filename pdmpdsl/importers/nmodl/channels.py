@@ -122,8 +122,6 @@ class Selection:
             others = [
                 equations.quantities[key].derivative for key in states if key not in each.states
             ]
-            if not any(each in conductances.owners(current) for current in currents):
-                continue
             if any(each in conductances.owners(other) for other in others):
                 self._stays(each, "other states depend on")
             elif not has_proper_rates(equations, each, VOLTAGE, _VOLT):

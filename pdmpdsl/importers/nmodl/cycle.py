@@ -50,7 +50,7 @@ class Cycle:
         self._step = Machine(mechanism, self.equations, self._during_a_step)
         self._run_step(is_trial=False)
         for key, value in self._step.assigned.items():
-            self._step.assigned[key] = self._without_memory(key + _LEFT, value)
+            self._step.assigned[key] = self._without_memory(key + _LEFT, value, set())
         written = mechanism.currents | self._written
         ends = {key: self._step.assigned.get(key) or self._left(key) for key in written}
         self.outputs = {key: self._settle(value) for key, value in ends.items()}
@@ -237,17 +237,23 @@ class Cycle:
         self.equations.forget()
         return name(key)
 
-    def _without_memory(self, key: str, value: Formula) -> Formula:
+    def _without_memory(self, key: str, value: Formula, seen: set[str]) -> Formula:
         """Use the initial value where an `if` on parameters leaves a variable as it was."""
         inner = self.equations.definition(value.name) if value.op == "name" else value
         if value == name(key):
             return self._held(label(key))
-        if inner and inner.op == "if" and self.inputs.is_constant(inner.args[0]):
+        if (
+            inner
+            and inner.op == "if"
+            and value.name not in seen
+            and self.inputs.is_constant(inner.args[0])
+        ):
             kept = inner.with_args(
-                [inner.args[0], *(self._without_memory(key, a) for a in inner.args[1:])]
+                [inner.args[0], *(self._without_memory(key, a, seen) for a in inner.args[1:])]
             )
             if value.op != "name":
                 return kept
+            seen.add(value.name)
             self.equations.quantities[value.name].formula = kept
         return value
 

@@ -88,7 +88,12 @@ class Inputs:
             for key in (f"{ion.name}o", f"{ion.name}i")
         )
         temperature = self._shared("temperature", "degC", number(constants.TEMPERATURE))
-        a, b, celsius, valence = map(name, arguments := ["outside", "inside", "celsius", "valence"])
+        a, b, celsius, valence = map(
+            name,
+            arguments := [
+                f"{word}#argument" for word in ("outside", "inside", "celsius", "valence")
+            ],
+        )
         thermal = number(1000 * constants.GAS_CONSTANT / constants.FARADAY) * (
             celsius + number(273.15)
         )
@@ -113,7 +118,9 @@ class Inputs:
         if not unit:
             return given
         key = f"in_{unit.replace('/', '_per_')}#"
-        self._equations.functions[key] = Function(["x"], name("x"), self._mechanism.origin, unit)
+        self._equations.functions[key] = Function(
+            ["x#argument"], name("x#argument"), self._mechanism.origin, unit
+        )
         return call(key, given)
 
     def _plain(self, key: str, given: Formula, unit: str) -> Formula:

@@ -231,15 +231,15 @@ class Machine:
                 )
             case "STRING":
                 raise node.origin.error("a string cannot stand here")
-        result = self.value(parts[0])
-        for sign, operand in zip(parts[1::2], map(self.value, parts[2::2]), strict=True):
-            if sign.text in "+-":
-                result = result + operand if sign.text == "+" else result - operand
-            elif sign.text in "*/":
-                result = result * operand if sign.text == "*" else result / operand
-            else:
-                result = f.compare(sign.text, result, operand)
-        return result
+        first, signs = self.value(parts[0]), [sign.text for sign in parts[1::2]]
+        rest = list(zip(signs, map(self.value, parts[2::2]), strict=True))
+        if node.kind == "sum":
+            return f.add(first, *(term if sign == "+" else -term for sign, term in rest))
+        if node.kind == "product":
+            return f.multiply(first, *(x if sign == "*" else f.reciprocal(x) for sign, x in rest))
+        for sign, operand in rest:
+            first = f.compare(sign, first, operand)
+        return first
 
     def _call(self, node: Node, needs_value: bool) -> Formula:
         key, arguments = node.children[0].text, [self.value(each) for each in node.children[1:]]
@@ -293,6 +293,12 @@ class Machine:
             return None
         finally:
             self._outer_reads, self._branches = callers, branches
+        # A number that selects a case, as the index of a gate does, is clearer once it has done so.
+        selectors = {
+            name(k) for k, a in zip(formal, arguments, strict=True) if a.literal is not None
+        }
+        if any(part.op == "==" and part.args[0] in selectors for part in body.walk()):
+            return None
         used = [key for key in reads if f"{key}#outer" in body.names()]
         if callers is not None:
             callers |= {key: reads[key] for key in used}

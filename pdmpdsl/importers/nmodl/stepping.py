@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 from pdmpdsl.importers.equations import Equations, tidied
 from pdmpdsl.importers.formulas import (
     ONE,
@@ -24,19 +27,22 @@ class NotAStepError(Exception):
 
 def slope(equations: Equations, formula: Formula) -> Formula:
     """Differentiate a formula by the step, where that is 0."""
+    known: Callable[[Formula], Formula] = cache(lambda part: _slope(equations, part, known))
+    return known(formula)
+
+
+def _slope(equations: Equations, formula: Formula, inside: Callable[[Formula], Formula]) -> Formula:
     if STEP.name not in equations.inputs(formula):
         return ZERO
     if formula.op == "name":
         inner = equations.definition(formula.name)
-        return ONE if inner is None else slope(equations, inner)
+        return ONE if inner is None else inside(inner)
     if formula.op == "if":
         condition = formula.args[0]
         if len({without_step(equations, side) for side in condition.args}) < len(condition.args):
             raise NotAStepError  # the branch changes just as the step vanishes
-        return choose(
-            without_step(equations, condition), *(slope(equations, a) for a in formula.args[1:])
-        )
-    slopes = [slope(equations, arg) for arg in formula.args]
+        return choose(without_step(equations, condition), *(inside(a) for a in formula.args[1:]))
+    slopes = [inside(arg) for arg in formula.args]
     values = [without_step(equations, arg) for arg in formula.args]
     match formula.name or formula.op:
         case "+" | "neg":
