@@ -42,6 +42,8 @@ def check(file: Path, with_channels: bool) -> Outcome:
     conversion = Conversion(Source(original, protocol, "", str(file), [""], {}))
     if not np.isfinite(original.evaluate_derivatives(ignore_errors=True)).all():
         _avoid_dividing_by_zero(original)
+    if not np.isfinite(original.evaluate_derivatives(ignore_errors=True)).all():
+        return Outcome("refused", "it imports, but Myokit finds a derivative infinite at the start")
     states = [conversion.names[state.qname()] for state in original.states()]
     times = np.linspace(0, _DURATION * (1 if conversion.time_unit == "s" else 1000), 1201)
     times[1:] -= times[1] / np.pi  # off the edges of the stimulus

@@ -207,15 +207,19 @@ def _as_kinetics(equations: Equations, states: list[str], samples: Values) -> Ki
     if any(_linear(equations, state, states) is None for state in states):
         return None
     corners = {s: {key: ONE if key == s else ZERO for key in states} for s in [REST, *states]}
+    derivatives = {state: equations.quantities[state].derivative for state in states}
+    inputs = {state: equations.inputs(derivative) for state, derivative in derivatives.items()}
+    from_rest = {s: equations.substituted(each, corners[REST]) for s, each in derivatives.items()}
     rates = {}
     for source, corner in corners.items():
-        flows = {
-            target: equations.substituted(equations.quantities[target].derivative, corner)
-            for target in states
+        flows = from_rest | {
+            target: equations.substituted(derivative, corner)
+            for target, derivative in derivatives.items()
+            if source in inputs[target]
         }
         flows[REST] = tidied(-add(*flows.values()))
         for target, rate in flows.items():
-            if target != source and not _vanishes(rate, samples):
+            if target != source and rate != ZERO and not _vanishes(rate, samples):
                 rates[source, target] = _sign_taken_in(rate)
     found = Kinetics(states, rates)
     # A state that only fills or only empties is an amount of something, not a share of channels.
@@ -237,7 +241,7 @@ def _vanishes(rate: Formula, samples: Values) -> bool:
     with np.errstate(all="ignore"):
         size = sum(np.abs(samples.of(term)) for term in terms_of(rate))
         error = np.abs(samples.of(rate))
-        return rate == ZERO or bool(np.any(size > 0) and not np.any(error > _ROUNDING * size))
+        return bool(np.any(size > 0) and not np.any(error > _ROUNDING * size))
 
 
 def _sign_taken_in(rate: Formula) -> Formula:

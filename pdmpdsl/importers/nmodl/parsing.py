@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
@@ -17,6 +18,7 @@ from pdmpdsl.importers.writer import Line
 from pdmpdsl.io.reading import read_text
 
 _MAX_CHARACTERS = 500_000
+_MAX_WORDS = 50_000
 _MAX_FILES = 50
 _MAX_DEPTH = 150
 _LONGEST_WORD = 200
@@ -147,6 +149,10 @@ class _File:
         if found := _UNSUPPORTED_WORD.search(unquoted):
             place = self._at(found.start(), len(found[0]))
             raise place.error(f"{found[0]} is not supported", _UNSUPPORTED[found[0]])
+        for found in islice(re.finditer(r"\w+|\S", unquoted), _MAX_WORDS, None):
+            raise self._at(found.start()).error(
+                f"the file has more than {_MAX_WORDS:,} words and signs"
+            )
         try:
             return self._node(_grammar().parse(self._code), self._line(1, 1), 0)
         except UnexpectedInput as error:
