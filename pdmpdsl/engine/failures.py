@@ -130,6 +130,14 @@ class Failure:
             hint,
         )
 
+    def crawls(self) -> _Cause:
+        place, subject = self._component()
+        message = (
+            f"{subject} keeps the steps near {self._path.value:.3g}, so the run would never end"
+        )
+        hint = "look for a pole or a jump in it; if the flow is stiff, use `auto` or `radau5`"
+        return place, message, hint
+
     def stages_diverge(self) -> _Cause:
         place, subject = self._component()
         message = (
@@ -249,6 +257,7 @@ _CAUSES: dict[int, Callable[[Failure], _Cause]] = {
     codes.BAD_FLOW: Failure.bad_flow,
     codes.BLOW_UP: Failure.blow_up,
     codes.STEP_TOO_SMALL: Failure.step_too_small,
+    codes.CRAWLS: Failure.crawls,
     codes.STAGES_DIVERGE: Failure.stages_diverge,
     codes.TOO_STIFF: Failure.too_stiff,
     codes.JUMPS_ACCUMULATE: Failure.jumps_accumulate,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,22 @@ class Log:
     values: FloatArray  # (rows, recorded) just after each jump; no columns for events
 
 
+class Concern(NamedTuple):
+    """A warning, as the first path that gave cause for it words it, and how many paths did."""
+
+    message: str
+    paths: float
+
+
+def merged(concerns: Iterable[Mapping[str, Concern]]) -> dict[str, Concern]:
+    """Join the concerns of consecutive runs of paths."""
+    found: dict[str, Concern] = {}
+    for key, (message, paths) in (item for each in concerns for item in each.items()):
+        first, before = found.get(key, (message, 0))
+        found[key] = Concern(first, before + paths)
+    return found
+
+
 @dataclass(frozen=True)
 class Batch:
     """Consecutive finished paths: fewer than were asked for after a `failure` or a cancel."""
@@ -58,7 +75,7 @@ class Batch:
     method: str  # as used; where batches differ, one that is `adapted` tells more
     reason: str  # why that method, as a clause
     adapted: bool  # whether a path changed method on the way
-    warnings: Mapping[str, str]  # by variable: the first time that its flow left its range
+    warnings: Mapping[str, Concern]  # by a key that ends in the name of what it is about
     failure: Error | None  # of the path after the last one here
 
     @property

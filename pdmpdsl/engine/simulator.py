@@ -11,10 +11,11 @@ import numpy as np
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine import state
 from pdmpdsl.engine.binary import kernel_address
+from pdmpdsl.engine.doubts import concerns, suspects
 from pdmpdsl.engine.failures import Failure
 from pdmpdsl.engine.logs import joined_log, make_growing
 from pdmpdsl.engine.methods import plan_run
-from pdmpdsl.engine.records import Batch, Control, Settings
+from pdmpdsl.engine.records import Batch, Control, Settings, merged
 from pdmpdsl.engine.state.output import Output, Table
 from pdmpdsl.engine.state.structs import array, floats, ints, private
 from pdmpdsl.engine.workspace import Workspace
@@ -33,6 +34,7 @@ class Simulator:
         memory = program.memory(parameters, settings.rtol, settings.atol)
         self._workspace = Workspace(program, settings, self._plan, memory)
         self._recorder = program.recorder(tuple(settings.record))
+        self._suspects = len(suspects(program))
         self._idle: list[state.Sim] = []
         self._times = np.append(settings.times, np.inf)
         # ctypes releases the GIL for these calls.
@@ -49,7 +51,8 @@ class Simulator:
         for half, (start, end) in enumerate(pairwise(starts)):
             sims.append(sim := self._take_workspace())
             sim.output = self._output(values, start, end)
-            for table, width in ((sim.output.jumps, 2 + len(values)), (sim.output.events, 2)):
+            logs = sim.output.jumps, sim.output.events, sim.output.history
+            for table, width in zip(logs, (2 + len(values), 2, 2), strict=True):
                 callbacks.append(make_growing(table, width, end - start, room))
             sim.output.cancel, sim.output.progress = cells, cells[1 + half :]
             sim.path.number = first + start
@@ -83,6 +86,9 @@ class Simulator:
             keeps_jumps=self._settings.keep_jumps,
             jumps=Table(),
             events=Table(),
+            history=Table(),
+            doubts=floats(codes.DOUBT_WIDTH * self._suspects),
+            suspects=self._suspects,
             excursions=private(np.full((1 + len(self._program.flow), 3), -1.0)),
         )
 
@@ -104,7 +110,7 @@ class Simulator:
             method=method,
             reason=reason,
             adapted=bool(adapted),
-            warnings=self._warnings(last) | self._warnings(sims[0]),
+            warnings=merged(concerns(self._program, sim) for sim in sims),
             failure=failure.error() if last.path.status > codes.CANCELLED else None,
         )
 
@@ -114,15 +120,3 @@ class Simulator:
             return self._idle.pop()
         except IndexError:
             return self._workspace.sim()
-
-    def _warnings(self, sim: state.Sim) -> dict[str, str]:
-        slots, warnings = sim.tables.slots, {}
-        for slot, flow in enumerate(self._program.model.flows, 1):
-            path, t, value = array(sim.output.excursions)[3 * slot : 3 * slot + 3]
-            if path >= 0:
-                warnings[flow.variable.name] = (
-                    f"{flow.variable.place}: the flow takes `{flow.variable.name}` out of its "
-                    f"range {slots.lowest[slot]:g} .. {slots.highest[slot]:g}: "
-                    f"it is {value:.6g} at t = {t:.6g} in path {path:.0f}"
-                )
-        return warnings

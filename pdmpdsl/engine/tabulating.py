@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.engine.methods import Plan
+from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
 from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
 from pdmpdsl.engine.state import tables
 from pdmpdsl.engine.state.structs import floats, private
@@ -30,18 +30,18 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
     model, actions, given = program.model, program.actions, settings.uniforms
     lowest, highest = program.ranges(memory)
     times, slots, values = plan.knots
-    # Where a body stops the path, the end time may only stand for "until it stops".
-    span = min(settings.until, 1) if any(b.stops for b in actions.bodies) else settings.until
     return tables.Tables(
         slots=tables.Slots(
             count=program.graph.slot_count,
             first_count=1 + len(model.variables),
+            state_end=1 + len(model.state),
+            first_rounding=program.ties.first_slot,
             initial=memory,
             lowest=lowest,
             highest=highest,
         ),
         equations=_equations(program, plan, memory),
-        solver=_solver(settings, plan),
+        solver=_solver(settings, plan, any(body.stops for body in actions.bodies)),
         randomness=tables.Randomness(
             seed=np.uint64(settings.seed).view(np.int64),
             layers=layer_widths(),
@@ -60,7 +60,7 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
         bounding=_bounding(program, plan),
         actions=tables.Actions(
             code=program.native["actions"],
-            targets=_lists(body.slots for body in actions.bodies),
+            targets=_lists(body.slots for body in program.bodies),
             draws=[body.draws for body in actions.bodies],
             stops=[body.stops for body in actions.bodies],
             first_uniform=model.first_uniform,
@@ -69,7 +69,7 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
             count=len(model.events),
             code=program.native["conditions"],
             actions=actions.of_events,
-            least_progress=1e-10 * span,
+            is_timed=[bool(event.times) for event in model.events],
         ),
         start=_start(program),
         knots=tables.Knots(count=len(times), times=times, slots=slots, values=values),
@@ -81,7 +81,10 @@ def _lists(rows: Iterable[Iterable[int]]) -> tables.Lists:
 
 
 def _equations(program: Program, plan: Plan, memory: FloatArray) -> tables.Equations:
-    jacobian, size = program.model.jacobian, len(program.flow) * plan.may_be_implicit
+    jacobian, size = (
+        program.model.jacobian,
+        len(program.flow) * (len(program.flow) <= MOST_IMPLICIT_VARIABLES),
+    )
     if jacobian is None:
         columns, rows = np.divmod(np.arange(size * size), max(size, 1))
     else:
@@ -95,8 +98,11 @@ def _equations(program: Program, plan: Plan, memory: FloatArray) -> tables.Equat
         rows=rows,
         columns=columns,
         assumed_sizes=program.assumed_sizes(memory),
-        has_lineages=any(program.lineages),
-        lineages=_lists(program.lineages),
+        depths=program.depths,
+        period_code=program.native["periods"] if program.has_periods else 0,
+        centre_code=program.native["centres"],
+        centre_count=len(program.centres),
+        all_drives=len(program.flow_drives) + len(program.rate_drives),
         drive_code=program.native["drives"],
         own_drives=len(program.flow_drives),
     )
@@ -108,9 +114,10 @@ def _butcher(name: str) -> tables.Butcher:
     return tables.Butcher.copied_from(tableau, stages=len(tableau.nodes), dense=dense)
 
 
-def _solver(settings: Settings, plan: Plan) -> tables.Solver:
+def _solver(settings: Settings, plan: Plan, may_stop: bool) -> tables.Solver:
     return tables.Solver(
         until=settings.until,
+        span=min(settings.until, 1) if may_stop else settings.until,
         grain=1e-30 * min(settings.until, 1),
         thins=plan.thins,
         may_stop_thinning=plan.may_stop_thinning,

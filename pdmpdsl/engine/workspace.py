@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.engine.methods import Plan
+from pdmpdsl.engine.doubts import suspects
+from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
 from pdmpdsl.engine.records import Settings
 from pdmpdsl.engine.state import Sim, caches, path, scratch
 from pdmpdsl.engine.state.structs import array, floats, ints, private
@@ -15,8 +14,8 @@ from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.tabulating import tabulate
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import DEGREE, FAN, LANES
+from pdmpdsl.lowering.guards import Guards
 from pdmpdsl.lowering.program import Program
-from pdmpdsl.lowering.switches import Switch
 
 _REMEMBERED_EDGES = 4096
 _MOST_CELLS = 1024
@@ -55,9 +54,8 @@ class Workspace:
                 coefficients=floats((DEGREE + 1) * stride),
                 slopes=floats(_MOST_STAGES * stride),
             ),
-            control=path.StepControl(
-                peaks=floats(size), floors=private(np.full(size, codes.USUAL_FLOOR))
-            ),
+            doubts=floats(codes.DOUBT_WIDTH * len(suspects(self._program))),
+            control=path.StepControl.zeros(size),
             rates=path.Rates.zeros(
                 self._functions,
                 weights=floats(bundles + 1),
@@ -92,9 +90,19 @@ class Workspace:
     def _scratch(self) -> scratch.Scratch:
         program, tables, stride = self._program, self._tables, self._stride
         unknowns = len(TABLEAUS["radau5"].nodes) * self._size * self._plan.may_be_implicit
+        capacity = max(unknowns, min(self._size, MOST_IMPLICIT_VARIABLES)) ** 2
         stages = array(tables.start.stages).reshape(-1, codes.STAGE_WIDTH)
         states, bands = stages[:, codes.STATE_COUNT], stages[:, codes.BAND]
-        signs = [Switch(codes.NOT_NEGATIVE, -1, slot) for slot in program.sign_slots]
+        rates = len(program.varies)
+        signs = scratch.Switches.zeros(
+            3 * self._functions + codes.ORDER * rates,
+            count=rates,
+            kinds=[codes.RATE] * rates,
+            events=[-1] * rates,
+            first_suspect=-1,
+            code=program.native["rates"],
+            tape=self._tape("bounds"),
+        )
         return scratch.Scratch(
             components=floats(2 * stride),
             origin=floats(stride),
@@ -102,34 +110,37 @@ class Workspace:
             rate_values=floats(self._functions),
             rate_sums=floats(_padded(tables.transitions.count)),
             tree_sums=floats(self._bundles + FAN),
-            new_values=floats(1 + len(program.model.state)),
+            new_values=floats(max((len(body.values) for body in program.bodies), default=0)),
+            centres=floats(2 * len(program.centres)),
+            places=ints(self._size),
             conditions=floats(2 * tables.events.count),
-            held=floats(len(program.switches.stateful)),
+            held=floats(2 * program.stateful.count),
             band=floats((states * np.minimum(states, 2 * bands + 1)).max(initial=0)),
             to_root=floats(states.max(initial=0)),
             drive_samples=floats(_MOST_STAGES * len(program.drives)),
             newton=scratch.Newton.zeros(
-                unknowns + stride,
+                unknowns + 2 * stride,
                 entries=floats(tables.equations.entry_count),
-                matrix=floats(unknowns**2),
+                matrix=floats(capacity),
+                capacity=capacity,
             ),
-            timed=self._switches(program.switches.timed, "timed", "timed"),
-            stateful=self._switches(program.switches.stateful, "stateful", "stateful"),
-            signs=self._switches(signs, "rates", "bounds"),
+            timed=self._switches(program.timed, "timed", program.stateful.count),
+            stateful=self._switches(program.stateful, "stateful", 0),
+            signs=signs,
             drives=self._tape("drives"),
             integrands=self._tape("rates"),
             bounded=self._tape("bounds"),
         )
 
-    def _switches(self, switches: Sequence[Switch], code: str, tape: str) -> scratch.Switches:
-        return scratch.Switches(
-            count=len(switches),
-            kinds=[switch.kind for switch in switches],
-            slots=[switch.slot for switch in switches],
-            code=self._program.native[code],
-            arguments=floats(max(len(switches), self._functions)),
-            tape=self._tape(tape),
-            passing=ints(len(switches)),
+    def _switches(self, guards: Guards, name: str, first_suspect: int) -> scratch.Switches:
+        known = ("count", "kinds", "slots", "is_clock", "snaps", "events")
+        return scratch.Switches.zeros(
+            codes.ORDER * guards.count,
+            **{field: getattr(guards, field) for field in known},
+            has_clocks=any(guards.is_clock),
+            first_suspect=first_suspect,
+            code=self._program.native[name],
+            tape=self._tape(name),
         )
 
     def _tape(self, name: str) -> scratch.Tape:

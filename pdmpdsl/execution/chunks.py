@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from pdmpdsl.engine.records import Concern, merged
 from pdmpdsl.results.paths import Paths
 from pdmpdsl.results.records import Protocol
 from pdmpdsl.results.tally import Tally
@@ -23,7 +24,7 @@ class Chunk:
     method: str
     reason: str
     adapted: bool
-    warnings: Mapping[str, str]
+    warnings: Mapping[str, Concern]
 
     @property
     def stop(self) -> int:
@@ -33,10 +34,7 @@ class Chunk:
 def combined(chunks: Sequence[Chunk], data: Paths | Tally) -> Chunk:
     """Merge consecutive chunks into one, which is the same however they were cut."""
     telling = next((chunk for chunk in chunks if chunk.adapted), chunks[0])
-    warnings: dict[str, str] = {}
-    for chunk in chunks:
-        for name, message in chunk.warnings.items():
-            warnings.setdefault(name, message)
+    warnings = merged(chunk.warnings for chunk in chunks)
     return replace(telling, first=chunks[0].first, data=data, warnings=warnings)
 
 

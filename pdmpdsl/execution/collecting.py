@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdmpdsl.engine.records import merged
 from pdmpdsl.execution.chunks import Chunk, block_paths, combined, path_bytes
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.results import memory
@@ -16,6 +17,7 @@ from pdmpdsl.results.tally import Tally, merge, tally
 
 _POINT_BYTES = 4000  # the Python objects that describe one point
 _PATHS_TO_FORECAST_FROM = 100
+_TELLING_SHARE = 0.01
 
 
 class Collector:
@@ -88,11 +90,17 @@ class Collector:
         ]
 
     def warnings(self) -> list[str]:
-        """The first for each variable."""
+        """Give the first warning about each event or variable.
+
+        Among many random paths a few come near any threshold by chance, which biases nothing.
+        """
         found: dict[str, str] = {}
-        for chunk in self.since(0):
-            for name, message in chunk.warnings.items():
-                found.setdefault(name, message + self.place(chunk.point, " ({})"))
+        for point, chunks in enumerate(self._chunks):
+            for key, (message, paths) in merged(chunk.warnings for chunk in chunks).items():
+                if paths >= _TELLING_SHARE * self._protocol.paths:
+                    found.setdefault(
+                        key.lstrip("0123456789 "), message + self.place(point, " ({})")
+                    )
         return list(found.values())
 
     def place(self, point: int, form: str) -> str:

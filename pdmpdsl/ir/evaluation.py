@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from pdmpdsl.ir import helpers
-from pdmpdsl.ir.graph import Node
+from pdmpdsl.ir.graph import Graph, Node
 from pdmpdsl.ir.model import TypedModel
 from pdmpdsl.ir.tracing import OPERATIONS
 
@@ -27,15 +27,19 @@ def in_numpy(operation: str) -> Callable[..., np.float64]:
 
 
 @np.errstate(all="ignore")
+def values_of(graph: Graph, nodes: Sequence[Node], known: dict[Node, float]) -> list[float]:
+    """Compute nodes from those that are `known`, and add them to it. What can change is NaN."""
+    for node in graph.cone(nodes):
+        if graph.reads[node] or node in graph.numbers:
+            known[node] = graph.numbers.get(node, np.nan)
+        elif node not in known:
+            operands = (np.float64(known[each]) for each in graph.operands[node])
+            known[node] = float(in_numpy(graph.operations[node])(*operands))
+    return [known[node] for node in nodes]
+
+
 def evaluate(
     model: TypedModel, nodes: Sequence[Node], parameters: Mapping[str, float]
 ) -> list[float]:
     """Compute nodes from the parameters. One that depends on time or the state is NaN."""
-    graph = model.graph
-    values = {each.node: parameters[each.name] for each in model.parameters} | graph.numbers
-    for node in graph.cone(nodes, within_constants=True):
-        if graph.reads[node]:
-            values[node] = np.nan
-        elif operands := [np.float64(values[each]) for each in graph.operands[node]]:
-            values[node] = float(in_numpy(graph.operations[node])(*operands))
-    return [values[node] for node in nodes]
+    return values_of(model.graph, nodes, {x.node: parameters[x.name] for x in model.parameters})

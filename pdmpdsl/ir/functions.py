@@ -7,14 +7,20 @@ it with others, its rule for proofs in `theorem/elementary.py`. A test fails if 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
+
+from pdmpdsl.ir.operands import Operand
 
 Shape = Literal["rising", "falling", "valley", "own", "none"]
 """How a function is bounded on an interval. A `valley` rises with the size of its argument, the
 kernel has a rule for each that is its `own`, and `none` can stand only in a body."""
 
 Library = Literal["c", "llvm", "kernel", "scipy"]
+
+Slope = Callable[[Callable[[str, Operand], Operand], Operand, Operand], Operand]
+"""Gives a derivative from a way to call other functions, the argument and the value."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +31,9 @@ class Primitive:
     library: Library
     symbol: str  # in that library
     shape: Shape
+    slope: Slope | None = None  # None where it has a step or a kink, or is a draw's quantile
     domain: tuple[float, float] = (-math.inf, math.inf)
     is_never_negative: bool = False
-    is_gentle: bool = False  # its slope is between -1 and 1, so it magnifies no error
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class Function:
 
 
 ANY_NUMBER = 2**31
+_BELL = 2 / math.sqrt(math.pi)
 _UNIT, _NOT_NEGATIVE = (-1.0, 1.0), (0.0, math.inf)
 
 
@@ -53,14 +60,14 @@ def _curve(
     name: str,
     numpy: str,
     shape: Shape,
+    slope: Slope,
     library: Library = "c",
     domain: tuple[float, float] = (-math.inf, math.inf),
     *,
     positive: bool = False,
-    gentle: bool = False,
     public: bool = True,
 ) -> Function:
-    primitive = Primitive(numpy, library, name, shape, domain, positive, gentle)
+    primitive = Primitive(numpy, library, name, shape, slope, domain, positive)
     return Function(name, primitive=primitive, is_public=public)
 
 
@@ -70,29 +77,43 @@ def _quantile(law: str, library: Library, symbol: str, *arguments: str) -> Funct
 
 
 _ROWS = (
-    _curve("exp", "np.exp", "own", positive=True),
-    _curve("expm1", "np.expm1", "rising"),
-    _curve("exprel", "_exprel", "own", "kernel", positive=True),
-    _curve("exprel_slope", "_exprel_slope", "rising", "kernel", positive=True, public=False),
-    _curve("log", "np.log", "rising", domain=_NOT_NEGATIVE),
-    _curve("log10", "np.log10", "rising", domain=_NOT_NEGATIVE),
-    _curve("log1p", "np.log1p", "rising", domain=(-1.0, math.inf)),
-    _curve("sqrt", "np.sqrt", "rising", "llvm", _NOT_NEGATIVE, positive=True),
-    _curve("sin", "np.sin", "own", gentle=True),
-    _curve("cos", "np.cos", "own", gentle=True),
-    _curve("tan", "np.tan", "own"),
-    _curve("sinh", "np.sinh", "rising"),
-    _curve("cosh", "np.cosh", "valley", positive=True),
-    _curve("tanh", "np.tanh", "rising", "kernel", gentle=True),
-    _curve("asin", "np.arcsin", "rising", domain=_UNIT),
-    _curve("acos", "np.arccos", "falling", domain=_UNIT),
-    _curve("atan", "np.arctan", "rising", gentle=True),
-    _curve("asinh", "np.arcsinh", "rising", gentle=True),
-    _curve("acosh", "np.arccosh", "rising", domain=(1.0, math.inf)),
-    _curve("atanh", "np.arctanh", "rising", domain=_UNIT),
-    _curve("erf", "_erf", "rising"),
-    _curve("erfc", "_erfc", "falling", positive=True),
-    _curve("floor", "np.floor", "own", "llvm"),
+    _curve("exp", "np.exp", "own", lambda f, x, y: y, positive=True),
+    _curve("expm1", "np.expm1", "rising", lambda f, x, y: f("exp", x)),
+    _curve(
+        "exprel", "_exprel", "own", lambda f, x, y: f("exprel_slope", x), "kernel", positive=True
+    ),
+    _curve(
+        "exprel_slope",
+        "_exprel_slope",
+        "rising",
+        lambda f, x, y: (f("exp", x) - 2 * y) / x,
+        "kernel",
+        positive=True,
+        public=False,
+    ),
+    _curve("log", "np.log", "rising", lambda f, x, y: 1 / x, domain=_NOT_NEGATIVE),
+    _curve(
+        "log10", "np.log10", "rising", lambda f, x, y: math.log10(math.e) / x, "c", _NOT_NEGATIVE
+    ),
+    _curve("log1p", "np.log1p", "rising", lambda f, x, y: 1 / (1 + x), domain=(-1.0, math.inf)),
+    _curve(
+        "sqrt", "np.sqrt", "rising", lambda f, x, y: 0.5 / y, "llvm", _NOT_NEGATIVE, positive=True
+    ),
+    _curve("sin", "np.sin", "own", lambda f, x, y: f("cos", x)),
+    _curve("cos", "np.cos", "own", lambda f, x, y: -f("sin", x)),
+    _curve("tan", "np.tan", "own", lambda f, x, y: 1 + y * y),
+    _curve("sinh", "np.sinh", "rising", lambda f, x, y: f("cosh", x)),
+    _curve("cosh", "np.cosh", "valley", lambda f, x, y: f("sinh", x), positive=True),
+    _curve("tanh", "np.tanh", "rising", lambda f, x, y: 1 - y * y, "kernel"),
+    _curve("asin", "np.arcsin", "rising", lambda f, x, y: 1 / f("sqrt", 1 - x * x), domain=_UNIT),
+    _curve("acos", "np.arccos", "falling", lambda f, x, y: -1 / f("sqrt", 1 - x * x), domain=_UNIT),
+    _curve("atan", "np.arctan", "rising", lambda f, x, y: 1 / (1 + x * x)),
+    _curve("asinh", "np.arcsinh", "rising", lambda f, x, y: 1 / f("cosh", y)),
+    _curve("acosh", "np.arccosh", "rising", lambda f, x, y: 1 / f("sinh", y), "c", (1.0, math.inf)),
+    _curve("atanh", "np.arctanh", "rising", lambda f, x, y: 1 / (1 - x * x), domain=_UNIT),
+    _curve("erf", "_erf", "rising", lambda f, x, y: _BELL * f("exp", -(x * x))),
+    _curve("erfc", "_erfc", "falling", lambda f, x, y: -_BELL * f("exp", -(x * x)), positive=True),
+    Function("floor", primitive=Primitive("np.floor", "llvm", "floor", "own")),
     Function("abs", primitive=Primitive("np.abs", "llvm", "fabs", "own", is_never_negative=True)),
     Function("min", ("a", "b"), ANY_NUMBER, Primitive("np.minimum", "llvm", "select", "own")),
     Function("max", ("a", "b"), ANY_NUMBER, Primitive("np.maximum", "llvm", "select", "own")),

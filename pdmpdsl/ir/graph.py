@@ -106,12 +106,16 @@ class Graph:
         return sorted(seen)
 
     def rewritten(
-        self, roots: Sequence[Node], rewrite: Callable[[str, list[Node]], Node]
+        self,
+        roots: Sequence[Node],
+        rewrite: Callable[[str, list[Node]], Node],
+        *,
+        within_constants: bool = False,
     ) -> list[Node]:
-        """Give the roots with each operation that is not constant replaced, from the leaves up."""
+        """Give the roots with their operations replaced, from the leaves up."""
         new: dict[Node, Node] = {}
-        for node in self.cone(roots, within_constants=False):
-            if self.reads[node] and self.operands[node]:
+        for node in self.cone(roots, within_constants=within_constants):
+            if (within_constants or self.reads[node]) and self.operands[node]:
                 operands = [new.get(operand, operand) for operand in self.operands[node]]
                 new[node] = rewrite(self.operations[node], operands)
         return [new.get(root, root) for root in roots]

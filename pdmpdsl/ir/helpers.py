@@ -37,9 +37,15 @@ def _erfc(x):
 
 def _pulse(t, start, end, period=None):
     """Give 1 on [start, end), and again every `period` after that."""
+    t = _past_rounding(t)
     if period is not None:
         end = end + period * np.floor((t - start) / period)
     return np.where(np.logical_and(start <= t, t < end), 1.0, 0.0)
+
+
+def _past_rounding(t):
+    """Move a time that is an edge but for rounding to the far side of it."""
+    return t + 1e-14 * np.abs(t)
 
 
 def _draw_uniform(u, low, high):

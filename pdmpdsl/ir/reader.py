@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
-from types import MappingProxyType, ModuleType
+from functools import lru_cache, partial
+from types import MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
 
+from pdmpdsl.ir.calculus import STEPS, Errors, parameter_error
+from pdmpdsl.ir.evaluation import values_of
 from pdmpdsl.ir.graph import Graph, Node
 from pdmpdsl.ir.model import (
     Arrow,
@@ -21,8 +23,9 @@ from pdmpdsl.ir.model import (
     Transition,
     TypedModel,
 )
+from pdmpdsl.ir.operands import Operand, node_of
 from pdmpdsl.ir.sources import Sources
-from pdmpdsl.ir.tracing import Operand, Tracer
+from pdmpdsl.ir.tracing import Tracer
 
 CONTENTS = (
     *("DESCRIPTION", "TIME_UNIT", "MEAN_FIELD", "PARAMETERS", "VARIABLES", "COUNTS", "OBSERVABLES"),
@@ -93,9 +96,6 @@ class _Reader:
         def named(names: Sequence[str]) -> tuple[Quantity, ...]:
             return tuple(quantities[name] for name in names)
 
-        def parameter_values(given: Mapping[str, float]) -> dict[str, float]:
-            return dict(zip(module.PARAMETERS, map(float, module.parameters(**given)), strict=True))
-
         return TypedModel(
             source=module.SOURCE,
             description=module.DESCRIPTION,
@@ -119,9 +119,36 @@ class _Reader:
             waveforms=MappingProxyType(module.WAVEFORMS),
             first_uniform=self._first_uniform,
             first_kept=self._first_kept,
-            parameter_values=parameter_values,
+            parameter_values=self._parameter_values(),
             graph=self._graph.frozen(),
         )
+
+    def _parameter_values(self) -> Callable[[Mapping[str, float]], dict[str, float]]:
+        """Give a function from some parameters to all, whose comparisons allow for rounding."""
+        module, graph, defaults = self._module, Graph(), dict[str, tuple[Node, Node]]()
+
+        def get(name: str, default: Operand | float) -> Operand:
+            defaults[name] = graph.new_slot(changes=False), node_of(graph, default)
+            return Operand(graph, defaults[name][0])
+
+        settable = {"_by_model_name": lambda _: SimpleNamespace(get=get)}
+        Tracer(vars(module) | settable, graph).call(module.parameters)
+        if set(STEPS).isdisjoint(graph.operations):  # as is usual, and NumPy is quicker
+            return lambda given: dict(
+                zip(module.PARAMETERS, map(float, module.parameters(**given)), strict=True)
+            )
+        errors = Errors(graph, partial(parameter_error, graph))
+        tolerant = errors.everywhere([default for _, default in defaults.values()])
+
+        def compute(given: Mapping[str, float]) -> dict[str, float]:
+            known: dict[Node, float] = {}
+            for (name, (node, _)), default in zip(defaults.items(), tolerant, strict=True):
+                known[node] = (
+                    given[name] if name in given else values_of(graph, [default], known)[0]
+                )
+            return {name: known[defaults[name][0]] for name in module.PARAMETERS}
+
+        return compute
 
     def _slot(self, name: str) -> int:
         return self._graph.slots[self._nodes[name]]

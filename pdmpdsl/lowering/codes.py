@@ -3,15 +3,18 @@
 LANES = 8  # doubles in a vector
 FAN = 2 * LANES  # children of a node in the tree of rate bounds
 FAN_BITS = FAN.bit_length() - 1
+ORDER = 6  # of the Taylor enclosures
 DEGREE = 4  # of the dense output
 USUAL_FLOOR = 0.01  # the fraction of its peak below which a variable's error is absolute
 GLOBAL_ERROR = 10  # how far a variable may be from its exact value, in local tolerances
 
-# How a path stands. All after CANCELLED are failures.
+# How a path stands. AGAIN means more tightly, and all after it are failures.
 (
     RUNNING,
     STOPPED,
     CANCELLED,
+    AGAIN,
+    CRAWLS,
     BAD_RATE,
     BAD_VALUE,
     OUT_OF_RANGE,
@@ -33,13 +36,19 @@ GLOBAL_ERROR = 10  # how far a variable may be from its exact value, in local to
     WRONG_TOTAL,
     BAD_ARROW,
     NO_STATIONARY_LAW,
-) = range(24)
+) = range(26)
 
 # How the flow is advanced.
 CLOSED_FORM, FIXED_STEP, EXPLICIT, IMPLICIT = range(4)
 
 # What a switch makes of its argument.
-POSITIVE, NOT_NEGATIVE, SIGN, FLOOR = range(4)
+COMPARISON, FLOOR, RATE = range(3)
+UNDEFINED = 0.5  # the sign or the floor of NaN, which no number has
+
+# Why an outcome is in doubt, and the columns of a table of doubts.
+GRAZES, COINCIDES, UNDECIDED, HOLDS_AT_START, TOO_DEEP = range(5)
+DOUBTS, CHANCES, WHEN, WHY = range(4)
+DOUBT_WIDTH = 4
 
 # What a jump disturbs, as bits.
 FLOW, VARYING_RATES, STEADY_RATES, CONDITIONS = 1, 2, 4, 8
@@ -50,7 +59,7 @@ ASSIGN, DRAW_STATIONARY, ROUND_MEAN, CHECK_TOTAL = range(4)
 # How a path changed its method, as bits.
 WENT_STIFF, LEFT_THINNING = 1, 2
 
-# The columns of `Jumps.moves`.
+# The columns of `Transitions.moves`.
 TRANSITION, EFFECTS, SOURCE, TARGET, SOURCE_BUNDLE, TARGET_BUNDLE, IS_PLAIN = range(7)
 MOVE_WIDTH = 8
 

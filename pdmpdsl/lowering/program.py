@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import chain
 
@@ -15,14 +16,16 @@ from pdmpdsl.ir.model import TypedModel
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.actions import Actions
 from pdmpdsl.lowering.assembly import Addresses, Assembly, Cases, LaneAssembly
+from pdmpdsl.lowering.guards import Guards, reads_through
 from pdmpdsl.lowering.lanes import without_calls
 from pdmpdsl.lowering.native import NativeFunctions
 from pdmpdsl.lowering.rewrites import with_reciprocals
 from pdmpdsl.lowering.rounding import Allowances
-from pdmpdsl.lowering.sizes import AssumedSizes, lineages
-from pdmpdsl.lowering.structure import drives, is_monotone, linear_form
+from pdmpdsl.lowering.sizes import AssumedSizes, periods, read_at_any_depth
+from pdmpdsl.lowering.structure import bumps, drives, is_monotone, linear_form
 from pdmpdsl.lowering.switches import SwitchFinder
-from pdmpdsl.lowering.tapes import TapePlan, curves_in
+from pdmpdsl.lowering.tapes import TapePlan, curves_in, slopes_under
+from pdmpdsl.lowering.ties import Ties
 from pdmpdsl.lowering.transitions import TransitionTable
 
 _MOST_REPEATED_WORK = 20  # times the code of all rate functions, to evaluate each alone
@@ -34,55 +37,100 @@ class Program:
         self.model, self.actions, self._kernel = model, Actions(model), kernel
         self.graph = graph = model.graph.copy()
         self._spare_slot = graph.slots[graph.new_slot()]
-        derivatives = [flow.derivative for flow in model.flows]
-        conditions = [*(e.when for e in model.events), *(e.rearm for e in model.events)]
-        self.switches = finder = SwitchFinder(graph, model.continuous)
-        held_flow = finder.hold(derivatives)
-        self._allowances = allowances = Allowances(graph, model.continuous)
-        flow, rates = self._quick(held_flow), self._quick(finder.hold(model.rate_functions))
-        self.flow, self.rate_functions = allowances.under_roots(flow), self._as_rates(rates)
-        self.conditions = list(map(finder.truth, finder.hold(conditions)))
-        self.linear = linear_form(graph, held_flow, model.continuous)
-        self.flow_drives = drives(graph, flow, flow, model.continuous)
-        rate_drives = drives(graph, flow, rates, model.continuous)
-        self.drives = list(dict.fromkeys([*self.flow_drives, *rate_drives]))
-        watched = graph.reads_of(switch.argument for switch in finder.stateful)
-        self.lineages, self._sizes = (
-            lineages(graph, held_flow, watched),
-            AssumedSizes(graph, derivatives, self.actions.bodies),
-        )
+        self.ties = ties = Ties(graph, model)
+        self.switches = SwitchFinder(graph, model.continuous, ties)
+        self._allowances = Allowances(graph, model.continuous)
+        self._lower_flow()
+        bounded = self._lower_rates()
+        self._lower_events()
+        self.transitions = self._tabulate(bounded)
+        self._lower_bodies()
 
+        self._ranges = {slot: each.range for slot, each in model.state.items() if each.range}
+        on_tapes = {
+            "bounds": bounded,
+            "rates": self.rate_functions[: len(bounded)] if self.may_peak else [],
+            "drives": self.drives,
+            "timed": self.timed.arguments,
+            "stateful": self.stateful.arguments,
+        }
+        searched = ("bounds", "timed", "stateful")
+        slopes = {name: slopes_under(graph, on_tapes[name], model.continuous) for name in searched}
+        functions = self._functions()
+        for_series = (x for each in slopes.values() for row in each.values() for x in row)
+        called = chain.from_iterable(chain.from_iterable(functions.values()))
+        self._store_constants([*bounded, *(x for x in for_series if x is not None), *called])
+        self.has_single_rates = bool(functions["rate"])
+        self.native = NativeFunctions(Assembly(graph, self._stored, kernel), **functions)
+        self.tapes = {
+            name: TapePlan(graph, self._stored, 1 + len(self.flow), roots, slopes.get(name))
+            for name, roots in on_tapes.items()
+        }
+        self._recorders: dict[tuple[str, ...], NativeFunctions] = {}
+        self._lock = threading.Lock()
+
+    def _lower_flow(self) -> None:
+        graph, continuous = self.graph, self.model.continuous
+        held = self.switches.hold([flow.derivative for flow in self.model.flows])
+        self._smooth_flow = flow = self._quick(held)
+        self.flow, self.linear = (
+            self._allowances.under_roots(flow),
+            linear_form(graph, held, continuous),
+        )
+        self.flow_drives = drives(graph, flow, flow, continuous)
+        self.bumps, self.centres = bumps(graph, flow, continuous)
+
+    def _lower_rates(self) -> list[Node]:
+        """Return the rate functions as thinning bounds them."""
+        graph, model, hold = self.graph, self.model, self.switches.hold
+        rates = self._quick(hold(model.rate_functions))
+        self.rate_functions = self._as_rates(rates)
+        self.rate_drives = drives(graph, self._smooth_flow, rates, model.continuous)
+        self.drives = [*self.flow_drives, *self.rate_drives, *self.bumps]
         # A box may reach past a kink, where the held branch of max(0, x) would be negative.
-        in_use = model.rate_functions if model.transitions else []
-        bounded = self._quick(finder.hold(in_use, kinks=False))
+        bounded = self._quick(hold(model.rate_functions if model.transitions else [], kinks=False))
         self.varies = [bool(graph.reads[node] & model.continuous) for node in bounded]
         self.dimensions = list(slots_in(graph.reads_of(bounded) & model.continuous))
         self.may_peak = not all(is_monotone(graph, node, model.continuous) for node in bounded)
         bounded = self._as_rates(bounded)
         inputs = list(slots_in(graph.reads_of(bounded)))
         self.rates_follow_one_variable = len(inputs) == 1 and 0 < inputs[0] <= len(self.flow)
-        self.sign_slots = [graph.slots[graph.new_slot()] for _ in bounded]
-        self.transitions = self._tabulate(bounded)
+        return bounded
 
-        self._ranges = {slot: each.range for slot, each in model.state.items() if each.range}
-        functions = self._functions()
-        self._store_constants(
-            [*bounded, *chain.from_iterable(chain.from_iterable(functions.values()))]
+    def _lower_events(self) -> None:
+        graph, events, finder = self.graph, self.model.events, self.switches
+        held = finder.hold([*(each.when for each in events), *(each.rearm for each in events)])
+        self.conditions = list(map(finder.truth, held))
+        every = [*finder.timed, *finder.stateful]
+        reads = [
+            reads_through(graph, every, self.conditions[at :: len(events)])
+            for at in range(len(events))
+        ]
+        self.timed, self.stateful = (
+            Guards(
+                graph, each, self.model.continuous, self.ties, reads, self._allowances.under_roots
+            )
+            for each in (finder.timed, finder.stateful)
         )
-        self.has_single_rates = bool(functions["rate"])
-        self.native = NativeFunctions(Assembly(graph, self._stored, kernel), **functions)
-        self.tapes = {
-            name: TapePlan(graph, self._stored, 1 + len(self.flow), roots)
-            for name, roots in {
-                "bounds": bounded,
-                "rates": self.rate_functions[: len(bounded)] if self.may_peak else [],
-                "drives": self.drives,
-                "timed": functions["timed"][0],
-                "stateful": functions["stateful"][0],
-            }.items()
-        }
-        self._recorders: dict[tuple[str, ...], NativeFunctions] = {}
-        self._lock = threading.Lock()
+
+    def _lower_bodies(self) -> None:
+        """Make what is evaluated at an instant tolerant, and see what it needs of the flow."""
+        graph, model, ties = self.graph, self.model, self.ties
+        observables = [each.node for each in model.observables]
+        self._observed = dict(zip(observables, ties.everywhere(observables), strict=True))
+        plain = self.actions.bodies
+        self.bodies = ties.carrying(
+            [replace(b, values=tuple(ties.everywhere(b.values))) for b in plain]
+        )
+        derivatives = [flow.derivative for flow in model.flows]
+        outside = [*observables, *model.rate_functions]
+        moving = [body for body, owner in zip(plain, self.actions.owners, strict=True) if owner]
+        deep = self.switches.steps_read | read_at_any_depth(graph, outside, moving)
+        self.depths = [deep >> slot & 1 for slot in range(1, 1 + len(derivatives))]
+        formulas = [*derivatives, *outside, *(event.when for event in model.events)]
+        self._periods = periods(graph, formulas, [flow.variable.node for flow in model.flows])
+        self.has_periods = any(node not in graph.numbers for node in self._periods)
+        self._sizes = AssumedSizes(graph, derivatives, plain)
 
     def _quick(self, roots: list[Node]) -> list[Node]:
         return with_reciprocals(self.graph, roots, self.model.continuous)
@@ -116,10 +164,12 @@ class Program:
             "rates": [self.rate_functions],
             "rate": self._single_rates(),
             "conditions": [self.conditions],
-            "timed": [forgive([switch.argument for switch in self.switches.timed])],
-            "stateful": [forgive([switch.argument for switch in self.switches.stateful])],
-            "actions": [forgive(action.values) for action in self.actions.bodies],
-            "ranges": [list(chain.from_iterable(self._ranges.values()))],
+            "centres": [self.centres],
+            "periods": [self._periods if self.has_periods else []],
+            "timed": [self.timed.outputs],
+            "stateful": [self.stateful.outputs],
+            "actions": [forgive(body.values) for body in self.bodies],
+            "ranges": [self.ties.everywhere(list(chain.from_iterable(self._ranges.values())))],
             "curves": [[self.graph.apply(name, 0)] for name in curves_in(self.graph)],
         }
 
@@ -191,9 +241,8 @@ class Program:
         """Return the address of a function that evaluates these names."""
         with self._lock:
             if names not in self._recorders:
-                roots = self._allowances.under_roots(
-                    [self.model.quantities[name].node for name in names]
-                )
+                nodes = (self.model.quantities[name].node for name in names)
+                roots = self._allowances.under_roots([self._observed.get(x, x) for x in nodes])
                 self._recorders[names] = NativeFunctions(
                     Assembly(self.graph, self._stored, self._kernel), record=[roots]
                 )

@@ -6,15 +6,13 @@ and the rate 0.3 - 0.1 * 3 is -6e-17. Anything further below zero is left to be 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
+from pdmpdsl.ir.calculus import EPSILON, Errors, relative_error
 from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
 
-_ROUNDING = 1e-15
 NEVER_NEGATIVE = {"square", *(n for n, each in PRIMITIVES.items() if each.is_never_negative)}
-_NO_STEEPER = {"neg", "abs", "unless_nan", *(n for n, each in PRIMITIVES.items() if each.is_gentle)}
 _KEEP_SIGN = {"add", "mul", "div"}
 
 
@@ -24,6 +22,7 @@ class Allowances:
     def __init__(self, graph: Graph, continuous: int) -> None:
         self._graph, self._continuous = graph, continuous
         self.relative, self.absolute = (graph.new_slot(changes=False) for _ in range(2))
+        self._errors = Errors(graph, self._of_input)
         self._known: dict[Node, Node] = {}
 
     def under_roots(self, roots: Sequence[Node]) -> list[Node]:
@@ -60,19 +59,21 @@ class Allowances:
 
     def _forgiven(self, node: Node) -> Node:
         apply = self._graph.apply
-        if node not in self._known and not self._is_never_negative(node):
-            is_near = apply("le", apply("neg", error_in(self._graph, node, self._own_error)), node)
+        if node in self._known or self._is_never_negative(node):
+            return self._known.setdefault(node, node)
+        if (error := self._errors.of(node)) is not None:
+            is_near = apply("le", apply("neg", error), node)
             self._known[node] = apply(
                 "where", is_near, apply("max", node, self._graph.number(0)), node
             )
         return self._known.setdefault(node, node)
 
-    def _own_error(self, node: Node) -> Node:
+    def _of_input(self, node: Node) -> Node:
         graph = self._graph
-        if graph.reads[node] & self._continuous <= 1:  # it does not vary, or only with time
-            return _rounding(graph, node)
+        if graph.reads[node] & self._continuous <= 1:  # it does not vary, or is time
+            return relative_error(graph, node, 4 * EPSILON)
         error = graph.apply("mul", self.relative, graph.apply("abs", node))
-        return error if graph.operands[node] else graph.apply("add", error, self.absolute)
+        return graph.apply("add", error, self.absolute)
 
     def _is_never_negative(self, root: Node) -> bool:
         """Tell it by form alone. A sum of counts and parameters is taken to be positive."""
@@ -89,33 +90,3 @@ class Allowances:
             ):
                 sure.add(node)
         return root in sure
-
-
-def error_in(graph: Graph, root: Node, own_error: Callable[[Node], Node] | None = None) -> Node:
-    """To first order through arithmetic. What is read, or comes of any other function, has its
-    `own_error`, by default that of rounding."""
-    errors: dict[Node, Node] = {}
-    add, times, size = (partial(graph.apply, name) for name in ("add", "mul", "abs"))
-    for node in graph.cone([root]):
-        operation, operands = graph.operations[node], graph.operands[node]
-        given = [errors[operand] for operand in operands]
-        if operation in ("add", "sub", "min", "max"):
-            error = add(*given)
-        elif operation == "where":
-            error = graph.apply("where", operands[0], *given[1:])
-        elif operation in _NO_STEEPER:
-            error = given[0]
-        elif operation in ("mul", "square"):
-            error = add(times(given[0], size(operands[-1])), times(given[-1], size(operands[0])))
-        elif operation == "div":
-            error = graph.apply(
-                "div", add(given[0], times(given[1], size(node))), size(operands[1])
-            )
-        else:
-            error = own_error(node) if own_error else _rounding(graph, node)
-        errors[node] = error
-    return errors[root]
-
-
-def _rounding(graph: Graph, node: Node) -> Node:
-    return graph.apply("mul", graph.number(_ROUNDING), graph.apply("abs", node))

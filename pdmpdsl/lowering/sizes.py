@@ -1,80 +1,58 @@
-"""How small each variable may be and still matter, which sets its absolute tolerance."""
+"""The sizes against which each variable's error is measured."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import or_
 
+from pdmpdsl.ir.calculus import derivative
 from pdmpdsl.ir.graph import Graph, Node, slots_in
 from pdmpdsl.ir.model import Body
-from pdmpdsl.lowering.rounding import NEVER_NEGATIVE
 
-_MOST_SEARCHED = 12  # variables, for all their subsets to be tried
 _USUAL_SIZE, _LEAST_SIZE = 1e-6, 1e-60
-_POSITIVE = {"load", "pow", *NEVER_NEGATIVE}
+_PERIODIC = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "floor": 1.0}
+_BLIND_TO_SCALE = {"log": 0, "log10": 0, "div": 1, "pow": 0}  # in this operand
 
 
-def lineages(graph: Graph, flow: Sequence[Node], watched: int) -> list[list[int]]:
-    """For each variable, those with which it dies out, if they may come back from any depth and
-    bring their errors with them: prey, or the exposed and the infectious. A plain decay cannot,
-    and is listed only if a condition reads it, by the mask `watched`."""
-    cone, count = graph.cone(flow), len(flow)
-    sets = [1 << index for index in range(count)]
-    if count <= _MOST_SEARCHED:  # the smallest come first
-        sets = sorted(range(1, 1 << count), key=int.bit_count)
-    closed = _closed_sets(graph, cone, flow, sets)
-    signs: dict[Node, int] = {}
-    for node in cone:
-        signs[node] = _usual_sign(graph, node, [signs[x] for x in graph.operands[node]])
-    found: list[list[int]] = [[] for _ in flow]
-    taken = 0
-    for members in (sets[place] for place in slots_in(closed)):
-        indices = list(slots_in(members))
-        if len(indices) == 1:
-            is_decay = signs[flow[indices[0]]] < 0
-        else:  # nothing outside can turn their fall into a rise
-            is_decay = not graph.reads_of(flow[index] for index in indices) & ~(members << 1)
-        if not members & taken and (not is_decay or watched >> 1 & members):
-            for index in indices:
-                found[index] = indices
-        taken |= 0 if members & taken else members
+def read_at_any_depth(graph: Graph, formulas: Sequence[Node], bodies: Sequence[Body]) -> int:
+    """Give the mask of what can matter outside the flow however small it is: what a body reads,
+    but for adding to it, and what a formula takes the logarithm of or divides by."""
+    mask = 0
+    for body in bodies:
+        for slot, value in zip(body.slots, body.values, strict=False):
+            terms = graph.operands[value] if graph.operations[value] in ("add", "sub") else [value]
+            mask |= graph.reads_of(term for term in terms if graph.slots.get(term) != slot)
+    vanishes: dict[Node, int] = {}  # the mask of the inputs that can take a node to zero
+    for node in graph.cone(formulas, within_constants=False):
+        operation, given = (
+            graph.operations[node],
+            [vanishes.get(x, 0) for x in graph.operands[node]],
+        )
+        if operation in _BLIND_TO_SCALE and graph.reads[node]:
+            mask |= given[_BLIND_TO_SCALE[operation]]
+        is_lifted = operation in ("exp", "exprel", "cosh") or (
+            operation in ("add", "sub") and not all(given)
+        )
+        vanishes[node] = 0 if is_lifted else graph.reads[node] if not given else reduce(or_, given)
+    return mask
+
+
+def periods(graph: Graph, formulas: Sequence[Node], variables: Sequence[Node]) -> list[Node]:
+    """Give, for each variable, the least change over which a formula repeats, or infinity.
+
+    A phase needs the same absolute accuracy after a million turns as in the first.
+    """
+    found = [graph.number(math.inf)] * len(variables)
+    for node in graph.cone(formulas, within_constants=False):
+        if graph.reads[node] and (period := _PERIODIC.get(graph.operations[node])):
+            for slot in slots_in(graph.reads[node] & (2 << len(variables)) - 2):
+                slope = derivative(graph, graph.operands[node][0], variables[slot - 1])
+                if slope is not None:
+                    turn = graph.apply("div", graph.number(period), graph.apply("abs", slope))
+                    found[slot - 1] = graph.apply("min", found[slot - 1], turn)
     return found
-
-
-def _closed_sets(graph: Graph, cone: list[Node], flow: Sequence[Node], sets: list[int]) -> int:
-    """As a mask, the sets of variables whose slopes all vanish when they all do."""
-    holding = [0] * len(flow)
-    for place, members in enumerate(sets):
-        for index in slots_in(members):
-            holding[index] |= 1 << place
-    vanishes: dict[Node, int] = {}  # with which sets
-    for node in cone:
-        operation, given = graph.operations[node], [vanishes[x] for x in graph.operands[node]]
-        if operation in ("add", "sub", "where"):
-            vanishes[node] = given[-2] & given[-1]
-        elif operation in ("mul", "div", "neg", "square"):
-            vanishes[node] = given[0] | (given[1] if operation == "mul" else 0)
-        elif 0 < graph.slots.get(node, 0) <= len(flow):
-            vanishes[node] = holding[graph.slots[node] - 1]
-        else:
-            vanishes[node] = -1 if graph.numbers.get(node) == 0 else 0
-    closed = (1 << len(sets)) - 1
-    for index, node in enumerate(flow):
-        closed &= vanishes[node] | ~holding[index]
-    return closed
-
-
-def _usual_sign(graph: Graph, node: Node, given: list[int]) -> int:
-    """If all that is read from memory is positive; 0 if it could be either."""
-    operation = graph.operations[node]
-    if operation in ("mul", "div"):
-        return given[0] * given[1]
-    if operation in ("add", "sub"):
-        return given[0] if given[0] == (given[1] if operation == "add" else -given[1]) else 0
-    if operation == "neg":
-        return -given[0]
-    if operation == "number":
-        return -1 if graph.numbers[node] < 0 else 1
-    return int(operation in _POSITIVE)
 
 
 class AssumedSizes:

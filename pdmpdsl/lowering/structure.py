@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import or_
+
 from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
 
@@ -18,7 +21,7 @@ def linear_form(graph: Graph, flow: list[Node], continuous: int) -> list[Node] |
     for index, derivative in enumerate(flow):
         own = 2 << index
         line = (
-            None if graph.reads[derivative] & continuous & ~own else _line(graph, derivative, own)
+            None if graph.reads[derivative] & continuous & ~own else line_in(graph, derivative, own)
         )
         if line is None:
             return None
@@ -26,7 +29,8 @@ def linear_form(graph: Graph, flow: list[Node], continuous: int) -> list[Node] |
     return parts
 
 
-def _line(graph: Graph, root: Node, own: int) -> _Line | None:
+def line_in(graph: Graph, root: Node, own: int) -> _Line | None:
+    """Write a node as a + b y, where y is the slot in the mask `own`, if that can be done."""
     zero, one = graph.number(0), graph.number(1)
     lines: dict[Node, _Line] = {}
 
@@ -98,3 +102,36 @@ def is_monotone(graph: Graph, node: Node, continuous: int) -> bool:
             return False
         node = moving[0]
     return True
+
+
+def bumps(graph: Graph, flow: list[Node], continuous: int) -> tuple[list[Node], list[Node]]:
+    """Find the parts of a flow that could have a narrow peak in a variable, and their centres.
+
+    A part is a curve that is not plainly monotone, or joins two curves of one variable. A centre
+    changes sign where the part has its features: it is the argument of a curve, the base of a
+    square, or the difference of the two terms of a divisor.
+    """
+    curved: dict[Node, int] = {}  # the mask of what a node reads through a curve
+    parts = []
+    for node in graph.cone(flow, within_constants=False):
+        operands, moving = graph.operands[node], graph.reads[node] & continuous
+        given = [curved.get(operand, 0) for operand in operands]
+        is_polynomial = graph.operations[node] in _POLYNOMIAL or not moving
+        curved[node] = reduce(or_, given, 0) if is_polynomial else moving
+        if is_polynomial:
+            is_bumpy = graph.operations[node] in ("add", "sub", "mul") and given[0] & given[1]
+        else:
+            is_bumpy = not is_monotone(graph, node, continuous)
+        parts += [node] if moving and is_bumpy else []
+    centres = []
+    for node in graph.cone(parts, within_constants=False):
+        operation, operands = graph.operations[node], graph.operands[node]
+        if operation == "div" and graph.operations[operands[1]] == "add":
+            centres.append(graph.apply("sub", *graph.operands[operands[1]]))
+        elif operation == "square" or operation not in (*_POLYNOMIAL, "div"):
+            centres += operands[:1]
+    return parts, [
+        x
+        for x in dict.fromkeys(centres)
+        if graph.reads[x] & continuous and not any(curved.get(y) for y in graph.operands[x])
+    ]

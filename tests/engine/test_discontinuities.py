@@ -126,7 +126,8 @@ def test_events_fire_in_file_order_and_may_cascade(method):
               event add when t >= 1 { x += 3 }
               event already when t >= 0 { x = 100 }
               event at_the_end when t >= 2"""
-    result = run(text, 2, method, times=[2])
+    with pytest.warns(pdmpdsl.ModelWarning, match="`already` already holds"):
+        result = run(text, 2, method, times=[2])
     assert result["x"] == -5
     fired = {name: result.events[name][0].tolist() for name in ("last", "already", "at_the_end")}
     assert fired == {"last": [1], "already": [], "at_the_end": [2]}
@@ -210,3 +211,23 @@ def test_an_equality_that_turns_the_flow_round_fires_once(method):
     events = run(text, 32, method, 0.1).events
     for name in ("wall", "tally"):
         assert events[name][0] == pytest.approx(0.8 + 1.6 * np.arange(20))
+
+
+def test_a_parameter_that_rounds_or_compares_allows_for_rounding_too():
+    model = pdmpdsl.loads(
+        "param f = 0.29; param n = floor(f * 100); param same = f * 100 == n; var x = n"
+    )
+    assert model.parameters == {"f": 0.29, "n": 29, "same": 1}
+    assert pdmpdsl.simulate(model, 1, params={"f": 0.57})["x"][0, 0] == 57
+
+
+@pytest.mark.parametrize("method", ["thinning", "auto"])
+def test_running_a_trough_again_does_not_change_the_odds(method):
+    """Only a path whose switch flips is run again, so a fresh draw would make those rarer."""
+    text = """count on = 0; var x = 1; var flipped = 0
+              jump flip @ (1 - on) * (1 + 0.5 * sin(t)) * (t > 30) * (t < 31) { on = 1; flipped = t }
+              dx/dt = (2 * on - 1) * x * (1 + x^2 / 1e30)"""
+    result = run(text, 61, method, paths=400, times=[61])
+    on = result["on"][:, 0] == 1
+    assert_mean(on, 1 - math.exp(-1 - 0.5 * (math.cos(30) - math.cos(31))))
+    assert result["x"][on, 0] == pytest.approx(np.exp(61 - 2 * result["flipped"][on, 0]), rel=1e-4)

@@ -1,6 +1,7 @@
 """Small models whose answers hang on a clock, a threshold or a trough. Each states its answer."""
 
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,10 @@ def run(request):
         return simulate(loads(source), until, method=request.param, seed=1, **options)
 
     return run
+
+
+def holding_at_start():
+    return pytest.warns(ModelWarning, match="`dose` already holds at the start")
 
 
 def unless_warned(run, subject, *arguments, **options):
@@ -64,7 +69,8 @@ def test_division_at_the_end(run):
 
 
 def test_dose_as_sbml_writes_it(run):
-    result = run("dose_as_sbml_writes_it", 50)
+    with holding_at_start():
+        result = run("dose_as_sbml_writes_it", 50)
     assert_allclose(result.events["dose"][0], [12, 24, 36, 48], rtol=1e-12)
     assert result["doses"][0, -1] == 4
 
@@ -77,7 +83,8 @@ def test_dose_at_start(run):
 
 
 def test_dose_beside_switch(run):
-    result = run("dose_beside_switch", 100, times=[60])
+    with holding_at_start():
+        result = run("dose_beside_switch", 100, times=[60])
     assert_allclose(result.events["dose"][0], [24, 48, 72, 96], rtol=1e-12)
     assert result["x"][0, 0] == pytest.approx(3.91912, abs=1e-5)
 
@@ -92,7 +99,9 @@ def test_dose_beside_switch(run):
     ],
 )
 def test_dose_offset(run, clock, declarations, times):
-    result = run("dose_offset", 100, {"mod(t - 8 [h], 24 [h])": clock, "time [day]": declarations})
+    edits = {"mod(t - 8 [h], 24 [h])": clock, "time [day]": declarations}
+    with holding_at_start() if clock == "mod(t, T)" else nullcontext():
+        result = run("dose_offset", 100, edits)
     assert_allclose(result.events["dose"][0], times, rtol=1e-10)
     assert result["doses"][0, -1] == len(times)
 

@@ -75,6 +75,7 @@ def test_the_module_and_the_engine_pulse_alike():
     result = pdmpdsl.simulate(model, 30, every=0.1, record="on")
     in_module = model.module.observables(result.t, [], [], model.module.parameters())
     np.testing.assert_array_equal(result["on"], in_module)
+    np.testing.assert_array_equal(in_module[0], np.arange(301) % 3 == 1)
 
 
 def test_sign_takes_any_unit_and_a_model_may_have_its_own_erf():

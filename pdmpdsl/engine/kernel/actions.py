@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.numerics import fail, is_finite, tolerance
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down
-from pdmpdsl.engine.kernel.randomness import next_uniform
+from pdmpdsl.engine.kernel.randomness import generate, next_uniform
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.tables import Slots, Solver, Tables
@@ -51,6 +51,8 @@ def note_excursions(sim: Sim) -> None:
 def _vet(path: Path, tables: Tables, slot: int, value: float, starting: bool) -> int:
     """Return what is wrong with a new value, or RUNNING."""
     slots = tables.slots
+    if slot >= slots.state_end:
+        return RUNNING
     if not is_finite(value):
         return codes.BAD_VALUE
     if slot >= slots.first_count:
@@ -71,9 +73,15 @@ def _vet(path: Path, tables: Tables, slot: int, value: float, starting: bool) ->
 def act(sim: Sim, action: int, starting: bool) -> None:
     """Make an action's draws and assignments. A failure leaves the state as it was."""
     path, actions = sim.path, sim.tables.actions
-    memory = path.memory
+    memory, slots = path.memory, sim.tables.slots
     for draw in range(actions.draws[action]):
-        memory[actions.first_uniform + draw] = next_uniform(path, sim.tables.randomness)
+        # A replay repeats the draws, but not the candidates that thinning drew between them.
+        u = (
+            generate(path.draws)
+            if sim.tables.solver.thins
+            else next_uniform(path, sim.tables.randomness)
+        )
+        memory[actions.first_uniform + draw] = u
     evaluate(actions.code, memory, sim.scratch.new_values, action)
     first, end = actions.targets.starts[action], actions.targets.starts[action + 1]
     for at in range(first, end):
@@ -85,6 +93,8 @@ def act(sim: Sim, action: int, starting: bool) -> None:
             return
     for at in range(first, end):
         slot, value = actions.targets.items[at], sim.scratch.new_values[at - first]
-        memory[slot] = round_down(value + 0.5) if slot >= sim.tables.slots.first_count else value
+        memory[slot] = (
+            round_down(value + 0.5) if slots.first_count <= slot < slots.state_end else value
+        )
     if actions.stops[action] and path.status == RUNNING:
         path.status = codes.STOPPED

@@ -13,8 +13,8 @@ from pdmpdsl.engine.kernel.intervals import enclose
 from pdmpdsl.engine.kernel.numerics import INF, fail, resolution
 from pdmpdsl.engine.kernel.primitives import larger, power_of_two_below, round_down, smaller
 from pdmpdsl.engine.kernel.rates import vet_rates
+from pdmpdsl.engine.kernel.searching import all_clear
 from pdmpdsl.engine.kernel.segments import extent, slope_at
-from pdmpdsl.engine.kernel.switching import first_doubtful
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Box, Path, Segment
 from pdmpdsl.engine.state.tables import Bounding
@@ -88,7 +88,7 @@ def _holds_no_switch(sim: Sim) -> bool:
         slot = bounding.dimensions[dimension]
         tape.low[slot], tape.high[slot] = scratch.bounded.low[slot], scratch.bounded.high[slot]
     enclose(tape, sim.path.memory)
-    return first_doubtful(sim.path, scratch.stateful) < 0
+    return all_clear(sim.path.memory, scratch.stateful)
 
 
 @compiled

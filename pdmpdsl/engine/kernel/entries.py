@@ -7,22 +7,36 @@ import math
 from pdmpdsl.engine.kernel import intervals, numerics, randomness
 from pdmpdsl.engine.kernel.actions import note_excursions
 from pdmpdsl.engine.kernel.compiling import compiled, exported
-from pdmpdsl.engine.kernel.events import arm_events, watch_breaches
 from pdmpdsl.engine.kernel.firing import begin_counting
 from pdmpdsl.engine.kernel.hitting import hit
+from pdmpdsl.engine.kernel.instants import pass_start
 from pdmpdsl.engine.kernel.numerics import INF, NAN, goes_on
+from pdmpdsl.engine.kernel.primitives import shifted
 from pdmpdsl.engine.kernel.randomness import begin_stream
 from pdmpdsl.engine.kernel.rates import weigh_all
 from pdmpdsl.engine.kernel.recording import record_before
+from pdmpdsl.engine.kernel.replaying import prepare_attempt, replay_jumps
 from pdmpdsl.engine.kernel.starting import set_initial_state
-from pdmpdsl.engine.kernel.stimuli import find_next_edge, pass_knots
-from pdmpdsl.engine.kernel.switching import update_switches
+from pdmpdsl.engine.kernel.stimuli import pass_knots, set_timed
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
+from pdmpdsl.engine.kernel.troughs import set_tolerances
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.output import Output
+from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.scratch import Tape
 from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import RUNNING
+
+_BY_CHANCE = 1000  # crossings, of which one may be doubtful in a random path
+
+
+@compiled
+def _forget_attempts(sim: Sim) -> None:
+    replay = sim.path.replay
+    replay.attempts = replay.is_logging = replay.is_replaying = sim.output.history.rows = 0
+    for index in range(sim.path.segment.size):
+        sim.path.control.depths[index] = sim.tables.equations.depths[index]
 
 
 @compiled
@@ -32,25 +46,47 @@ def _begin_path(sim: Sim) -> None:
     segment, slots, solver = sim.path.segment, sim.tables.slots, sim.tables.solver
     for slot in range(slots.count):
         path.memory[slot] = slots.initial[slot]
-    path.t = path.disturbed = schedule.next_edge = 0.0
-    path.reach = solver.until
-    path.status = RUNNING
-    path.samples = schedule.edges_passed = schedule.knots_passed = control.stiffness = (
-        control.segments
-    ) = 0
+    for place in range(sim.output.suspects * codes.DOUBT_WIDTH):
+        path.doubts[place] = 0.0
+    path.t = path.disturbed = schedule.next_edge = schedule.blur = control.paced = control.spent = (
+        0.0
+    )
+    path.reach, path.status, path.samples, path.used = solver.until, RUNNING, 0, 0
+    schedule.edges_passed = schedule.knots_passed = 0
+    control.stiffness = control.segments = control.lost = 0
     segment.stepper, control.next_step = solver.first_stepper, 0.01 * solver.until
-    begin_stream(path.stream, sim.tables.randomness, path.number)
+    segment.width, segment.start = segment.size, 0.0
+    begin_stream(path.stream, sim.tables.randomness.seed, path.number)
+    begin_stream(path.draws, sim.tables.randomness.seed, ~path.number)
     begin_counting(path.counter, solver)
-    pass_knots(path, sim.tables.knots)
-    update_switches(path, sim.scratch.timed)
+    pass_knots(path, sim.tables.knots, 0.0)
+    set_timed(sim, False)
     set_initial_state(sim)
     for index in range(segment.size):
         size = abs(path.memory[1 + index])
         control.peaks[index] = size if size > 0 else sim.tables.equations.assumed_sizes[index]
-    update_switches(path, sim.scratch.stateful)
-    find_next_edge(sim)
-    arm_events(sim)
+        control.periods[index], control.is_lost[index] = INF, 0
+    set_tolerances(path, sim.tables, False)
+    pass_start(sim)
     weigh_all(path, sim.tables.transitions)
+    if path.replay.attempts and (path.replay.is_logging or path.replay.is_replaying):
+        replay_jumps(sim)
+
+
+@compiled
+def _count_doubts(path: Path, output: Output) -> None:
+    """Count the path against each suspect, unless its doubts are as rare as chance makes them."""
+    for suspect in range(output.suspects):
+        own = shifted(path.doubts, suspect * codes.DOUBT_WIDTH)
+        total = shifted(output.doubts, suspect * codes.DOUBT_WIDTH)
+        if own[codes.DOUBTS] > (own[codes.CHANCES] / _BY_CHANCE if path.counter.taken else 0.0):
+            if total[0] == 0:
+                total[1], total[codes.WHEN], total[codes.WHY] = (
+                    path.number,
+                    own[codes.WHEN],
+                    own[codes.WHY],
+                )
+            total[0] += 1
 
 
 @compiled
@@ -66,11 +102,13 @@ def _end_path(sim: Sim) -> None:
         if segment.stepper == codes.CLOSED_FORM:
             segment.stepper = codes.EXPLICIT
         hit(sim)
-    if path.status == codes.STOPPED:
-        watch_breaches(sim)
+    if path.status == codes.AGAIN:
+        prepare_attempt(sim)
+        return
     if path.status > codes.STOPPED:
         return
     note_excursions(sim)
+    _count_doubts(path, output)
     record_before(output, path, INF, False)
     output.jump_counts[output.finished] = path.counter.taken
     output.stop_times[output.finished] = path.t if path.status == codes.STOPPED else NAN
@@ -80,6 +118,7 @@ def _end_path(sim: Sim) -> None:
     output.progress[0] = output.finished
     path.number += 1
     path.status = RUNNING
+    path.replay.attempts = path.replay.is_logging = 0
 
 
 @compiled
@@ -91,6 +130,8 @@ def _has_path_to_thin(sim: Sim) -> bool:
         and sim.output.finished < sim.output.path_count
         and goes_on(sim.output, sim.path)
     ):
+        if not (sim.path.replay.attempts or sim.path.replay.is_logging):
+            _forget_attempts(sim)
         _begin_path(sim)
         if sim.tables.solver.thins:
             begin_thinning(sim)

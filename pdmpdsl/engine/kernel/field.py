@@ -14,7 +14,7 @@ from pdmpdsl.engine.kernel.primitives import (
     store,
 )
 from pdmpdsl.engine.kernel.rates import sum_multipliers
-from pdmpdsl.engine.kernel.switching import update_switches
+from pdmpdsl.engine.kernel.switching import set_switches
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path, Segment
 from pdmpdsl.engine.state.scratch import Scratch
@@ -39,12 +39,12 @@ def _repair(sim: Sim, out: Floats, width: int) -> None:
     path = sim.path
     switches, memory, size = sim.scratch.stateful, path.memory, path.segment.size
     # Past its switch a branch may be undefined, as in `if x > 0 then sqrt(x) else 0`.
-    for index in range(switches.count):
-        sim.scratch.held[index] = memory[switches.slots[index]]
-    if update_switches(path, switches):
+    for index in range(2 * switches.count):
+        sim.scratch.held[index] = memory[switches.slots[index >> 1] + (index & 1)]
+    if set_switches(memory, switches, False):
         _evaluate_all(path, sim.tables, out, width)
-    for index in range(switches.count):
-        memory[switches.slots[index]] = sim.scratch.held[index]
+    for index in range(2 * switches.count):
+        memory[switches.slots[index >> 1] + (index & 1)] = sim.scratch.held[index]
     sum_multipliers(path, sim.tables.transitions)
     for index in range(size, width):
         if not is_finite(out[index]) and path.rates.multipliers[index - size] == 0:

@@ -188,6 +188,7 @@ def _jump_until(sim: Sim, end: float, functions: int, restarts: bool) -> int:
     randomness, transitions = sim.tables.randomness, sim.tables.transitions
     x, last = (path.t - segment.start) / segment.step, (end - segment.start) / segment.step
     multipliers = load(rates.multipliers, 0)
+    is_slow = sim.output.keeps_jumps | path.replay.is_logging | restarts
     while True:
         # The integrated total rate from x on, as a polynomial in the distance from x.
         c1, c2 = (
@@ -227,9 +228,7 @@ def _jump_until(sim: Sim, end: float, functions: int, restarts: bool) -> int:
             counter.taken += 1
             if likely(is_updated):
                 multipliers = _update(path, transitions, transition, move, multipliers)
-            is_quiet = (
-                transitions.moves[move + codes.EFFECTS] | sim.output.keeps_jumps | restarts
-            ) == 0
+            is_quiet = (transitions.moves[move + codes.EFFECTS] | is_slow) == 0
             if not likely(is_updated & is_quiet & (counter.taken < counter.next_check)):
                 stale = _take_slowly(sim, transition, is_updated)
                 multipliers = load(rates.multipliers, 0)

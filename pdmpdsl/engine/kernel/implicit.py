@@ -33,11 +33,11 @@ def _difference_jacobian(sim: Sim) -> None:
 
 
 @compiled
-def _update_jacobian(sim: Sim) -> None:
+def update_jacobian(sim: Sim) -> None:
     newton, equations = sim.scratch.newton, sim.tables.equations
     if equations.jacobian_code:
         evaluate(equations.jacobian_code, sim.path.memory, newton.entries, 0)
-    else:
+    elif equations.entry_count:
         _difference_jacobian(sim)
     for entry in range(equations.entry_count):
         if not is_finite(newton.entries[entry]):  # as at the foot of a square root
@@ -54,7 +54,7 @@ def _linearise(sim: Sim, method: Butcher, at_each_stage: bool) -> None:
     for stage in range(stages):
         if at_each_stage or stage == 0:
             go_to_stage(sim.path, method, stage, stages)
-            _update_jacobian(sim)
+            update_jacobian(sim)
         for entry in range(equations.entry_count):
             row, column = equations.rows[entry] * stages + stage, equations.columns[entry] * stages
             for other in range(stages):
@@ -65,27 +65,40 @@ def _linearise(sim: Sim, method: Butcher, at_each_stage: bool) -> None:
 
 @compiled
 def _correct(sim: Sim, method: Butcher, to_rounding: bool) -> float:
-    """Iterate once. Return the largest correction, relative to the state or the tolerance."""
-    scratch, segment, newton = sim.scratch, sim.path.segment, sim.scratch.newton
-    residual, stages = newton.residual, method.stages
+    """Iterate once. Return the largest correction, relative to the state or the tolerance.
+
+    A Jacobian that is far too steep makes the corrections small though the residual stays, so a
+    variable whose residual is large and has not fallen marks the iteration as stalled.
+    """
+    path, segment, scratch, newton = sim.path, sim.path.segment, sim.scratch, sim.scratch.newton
+    residual, stages, misses = newton.residual, method.stages, shifted(newton.misses, segment.size)
+    for index in range(segment.size):
+        newton.misses[index], misses[index] = misses[index], 0.0
     for stage in range(stages):
-        go_to_stage(sim.path, method, stage, stages)
+        go_to_stage(path, method, stage, stages)
         field(sim, scratch.components, segment.size)
         for index in range(segment.size):
-            slope = segment.slopes[stage * segment.stride + index]
-            residual[index * stages + stage] = scratch.components[index] - slope
+            miss = scratch.components[index] - segment.slopes[stage * segment.stride + index]
+            residual[index * stages + stage] = miss
+            misses[index] = larger(misses[index], abs(segment.step * miss))
     solve(newton, stages * segment.size)
+    newton.is_stalled = 0
     for index in range(segment.size):
         change = correction = 0.0
         for stage in range(stages):
-            segment.slopes[stage * segment.stride + index] += residual[index * stages + stage]
-            change = larger(
-                change, abs(segment.step * segment.slopes[stage * segment.stride + index])
-            )
+            place = stage * segment.stride + index
+            segment.slopes[place] += residual[index * stages + stage]
+            change = larger(change, abs(segment.step * segment.slopes[place]))
             correction += abs(segment.step * residual[index * stages + stage])
-        scale = larger(abs(segment.initial[index]) + change, 1e-3 * sim.path.control.peaks[index])
-        scale = scale if to_rounding else allowed_error(sim.path, sim.tables.solver, index, change)
+        size = abs(segment.initial[index]) + change
+        allowed = allowed_error(path, sim.tables.solver, index, change)
+        scale = larger(size, 1e-3 * path.control.peaks[index]) if to_rounding else allowed
         scratch.components[index] = correction / scale
+        if (
+            misses[index] > larger(allowed, 0.5 * newton.misses[index])
+            and correction > 1e-12 * size
+        ):
+            newton.is_stalled = 1
     return blame(scratch, segment.size)
 
 
@@ -96,6 +109,8 @@ def implicit_stages(sim: Sim, method: Butcher, to_rounding: bool) -> bool:
     for place in range(method.stages * segment.stride):
         segment.slopes[place] = 0.0
     _linearise(sim, method, False)
+    for index in range(segment.size):
+        sim.scratch.newton.misses[segment.size + index] = 0.0
     previous, converged = INF, False
     for _ in range(60 if to_rounding else 8):
         size = _correct(sim, method, to_rounding)
@@ -104,6 +119,7 @@ def implicit_stages(sim: Sim, method: Butcher, to_rounding: bool) -> bool:
             converged = size < 8 * EPSILON or (slow and size < 1e-11)
         else:
             converged = size < larger(1e-3, 16 * EPSILON / sim.tables.solver.rtol)
+        converged &= not sim.scratch.newton.is_stalled
         if converged or size == INF or (size > previous and not to_rounding):
             break
         if slow and to_rounding:  # a fixed step cannot shrink, so spend more on it

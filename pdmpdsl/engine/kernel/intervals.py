@@ -27,15 +27,17 @@ def _times(a: float, b: float) -> float:
 
 
 @inlined
-def _product(a: float, b: float, c: float, d: float) -> Interval:
+def product(a: float, b: float, c: float, d: float) -> Interval:
     ac, ad, bc, bd = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
     return smaller(smaller(ac, ad), smaller(bc, bd)), larger(larger(ac, ad), larger(bc, bd))
 
 
 @inlined
-def _quotient(a: float, b: float, c: float, d: float) -> Interval:
+def quotient(a: float, b: float, c: float, d: float) -> Interval:
     if c > 0 and d < INF:
         return a / (d if a >= 0 else c), b / (c if b >= 0 else d)
+    if c == d == 0 and not a < 0 < b:
+        return (NAN, NAN) if a == b == 0 else (b / c, b / c) if b > 0 else (a / c, a / c)
     if c < 0 < d or c == d == 0:
         return -INF, INF
     if d <= 0:
@@ -155,11 +157,9 @@ def _choice(tape: Tape, a: float, b: float, then: int, otherwise: int) -> Interv
 
 
 @compiled
-def enclose(tape: Tape, memory: Floats) -> None:
-    """Run the tape on the box in its first registers."""
+def run_instructions(tape: Tape, memory: Floats, start: int, end: int) -> None:
     low, high, words = tape.low, tape.high, tape.instructions
-    tape.is_partial = 0
-    for at in range(0, tape.length * op.INSTRUCTION_WIDTH, op.INSTRUCTION_WIDTH):
+    for at in range(start * op.INSTRUCTION_WIDTH, end * op.INSTRUCTION_WIDTH, op.INSTRUCTION_WIDTH):
         operation, first, second = words[at], words[at + 2], words[at + 3]
         a, b, c, d = low[first], high[first], low[second], high[second]
         if operation == op.LOAD:
@@ -169,9 +169,9 @@ def enclose(tape: Tape, memory: Floats) -> None:
         elif operation == op.SUB:
             a, b = a - d, b - c
         elif operation == op.MUL:
-            a, b = _product(a, b, c, d)
+            a, b = product(a, b, c, d)
         elif operation == op.DIV:
-            a, b = _quotient(a, b, c, d)
+            a, b = quotient(a, b, c, d)
         elif operation == op.NEG:
             a, b = -b, -a
         elif operation == op.SQUARE:
@@ -190,3 +190,10 @@ def enclose(tape: Tape, memory: Floats) -> None:
         if not a <= b and (a == a or b == b):
             a, b = -INF, INF  # one end met infinity minus infinity
         low[words[at + 1]], high[words[at + 1]] = a, b
+
+
+@inlined
+def enclose(tape: Tape, memory: Floats) -> None:
+    """Run the tape on the box in its first registers."""
+    tape.is_partial = 0
+    run_instructions(tape, memory, 0, tape.length)

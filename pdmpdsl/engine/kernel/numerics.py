@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.kernel.primitives import multiply_add, smaller
+from pdmpdsl.engine.kernel.primitives import multiply_add, shifted, smaller
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path, StepControl
 from pdmpdsl.engine.state.tables import Solver
+from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import CANCELLED, RUNNING, STOPPED
 
 EPSILON = 2.0**-52
@@ -82,6 +83,13 @@ def resolution(solver: Solver, t: float) -> float:
 @inlined
 def tolerance(control: StepControl, solver: Solver, index: int, size: float) -> float:
     """Return the local error allowed in a variable of this size."""
-    if solver.atol >= 0:
-        return solver.rtol * size + solver.atol + 1e-300
-    return solver.rtol * (size + control.floors[index] * smaller(control.peaks[index], 1.0))
+    return solver.rtol * smaller(size, control.periods[index]) + control.absolute[index]
+
+
+@compiled
+def doubt(path: Path, suspect: int, why: int, t: float) -> None:
+    """Note that an outcome hangs on less than the error, with the first time that it did."""
+    row = shifted(path.doubts, suspect * codes.DOUBT_WIDTH)
+    if row[codes.DOUBTS] == 0:
+        row[codes.WHEN], row[codes.WHY] = t, why
+    row[codes.DOUBTS] += 1

@@ -17,6 +17,7 @@ from pdmpdsl.engine.state.scratch import Tape
 from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.engine.state.tables import Butcher, Solver
 
+_UNDERFLOW = 1e-280  # below this, two ways to compute an exponential need not agree
 _NEGLIGIBLE = 1e-12  # or every exponential would be followed until it underflows
 
 
@@ -45,7 +46,7 @@ def _hides_peak(
                 sample = samples[stage * stride + index]
                 least, most = smaller(least, sample), larger(most, sample)
         excess = _excess(tape, index, least, most)
-        if 2 * (most - least) + solver.rtol * larger(most, -least) < excess < INF:
+        if 2 * (most - least) + solver.rtol * larger(most, -least) + _UNDERFLOW < excess < INF:
             middle = segment.start + 0.5 * segment.step
             for half in range(2):
                 enclose_along(
@@ -77,24 +78,38 @@ def _is_abrupt(method: Butcher, samples: Floats, stride: int) -> bool:
 
 
 @compiled
+def _passes_a_centre(sim: Sim) -> bool:
+    """Tell whether the step goes over, or leaps away from, a place where the flow may have a
+    bump."""
+    path, equations, centres = sim.path, sim.tables.equations, sim.scratch.centres
+    for end in range(2):
+        locate(path, path.segment.end if end else path.segment.start)
+        evaluate(
+            equations.centre_code, path.memory, shifted(centres, end * equations.centre_count), 0
+        )
+    for index in range(equations.centre_count):
+        before, after = centres[index], centres[equations.centre_count + index]
+        if before * after < 0 or abs(before) < 0.01 * abs(after):
+            return True
+    return False
+
+
+@compiled
 def _outruns_a_drive(sim: Sim, method: Butcher) -> bool:
-    """Two sigmoids make a pulse, and t exp(-t) has a peak, though none of their parts has one."""
+    """Look at the parts: two sigmoids make a pulse, though neither of them has a peak."""
     scratch, segment, equations = sim.scratch, sim.path.segment, sim.tables.equations
-    solver, stride = sim.tables.solver, scratch.drives.count
-    count = stride if segment.width > segment.size else equations.own_drives
+    solver, stride, samples = sim.tables.solver, scratch.drives.count, scratch.drive_samples
+    drives = equations.all_drives if segment.width > segment.size else equations.own_drives
+    count = stride if equations.centre_count and _passes_a_centre(sim) else drives
     if count == 0 or segment.step < 1e-10 * segment.end + 1e18 * solver.grain:
         return False
     for stage in range(method.stages):
         locate(sim.path, smaller(segment.start + method.nodes[stage] * segment.step, segment.end))
-        evaluate(
-            equations.drive_code, sim.path.memory, shifted(scratch.drive_samples, stage * stride), 0
-        )
-    for index in range(count):
-        if _is_abrupt(method, shifted(scratch.drive_samples, index), stride):
+        evaluate(equations.drive_code, sim.path.memory, shifted(samples, stage * stride), 0)
+    for index in range(drives):
+        if _is_abrupt(method, shifted(samples, index), stride):
             return True
-    return _hides_peak(
-        sim.path, solver, scratch.drives, count, method, scratch.drive_samples, stride
-    )
+    return _hides_peak(sim.path, solver, scratch.drives, count, method, samples, stride)
 
 
 @compiled

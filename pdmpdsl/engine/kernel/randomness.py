@@ -39,14 +39,13 @@ def _mix(bits: int) -> int:
 
 
 @compiled
-def begin_stream(stream: Stream, randomness: Randomness, path: int) -> None:
+def begin_stream(stream: Stream, seed: int, path: int) -> None:
     """Seed a path's stream. No two pairs of seed and path start from the same state."""
-    key = _mix(randomness.seed)
+    key = _mix(seed)
     stream.s0 = _mix(key ^ path)
     stream.s1 = _mix(wrapping_sum(stream.s0, key))
     stream.s2 = _mix(stream.s1 ^ path)
     stream.s3 = _mix(stream.s2)
-    stream.used = 0
 
 
 @inlined
@@ -102,11 +101,11 @@ def next_uniform(path: Path, randomness: Randomness) -> float:
     stream = path.stream
     if likely(randomness.given_count < 0):
         return generate(stream)
-    if stream.used == randomness.given_count:
+    if path.used == randomness.given_count:
         fail(path, OUT_OF_UNIFORMS, 0, 0.0)
         return 0.5
-    stream.used += 1
-    return randomness.given[stream.used - 1]
+    path.used += 1
+    return randomness.given[path.used - 1]
 
 
 @inlined
@@ -153,3 +152,8 @@ def binomial_quantile(u: float, n: float, p: float) -> float:
         return n
     odds = p / (1 - p)
     return _lattice_quantile(u, smaller(round_down((n + 1) * p), n), n, n * odds, odds)
+
+
+@compiled
+def copy_stream(source: Stream, target: Stream) -> None:
+    target.s0, target.s1, target.s2, target.s3 = source.s0, source.s1, source.s2, source.s3

@@ -6,9 +6,9 @@ from pdmpdsl.engine.kernel.actions import uncertainty
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import enclose
 from pdmpdsl.engine.kernel.numerics import INF, fail, resolution
-from pdmpdsl.engine.kernel.primitives import evaluate, smaller
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
+from pdmpdsl.engine.kernel.searching import first_change
 from pdmpdsl.engine.kernel.segments import locate
-from pdmpdsl.engine.kernel.switching import first_change, update_switches
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.tables import Transitions
@@ -48,7 +48,7 @@ def sum_multipliers(path: Path, transitions: Transitions) -> None:
 
 @inlined
 def rate_function(sim: Sim, function: int) -> float:
-    """At the state in memory."""
+    """Evaluate one rate function at the state in memory."""
     transitions = sim.tables.transitions
     evaluate(
         transitions.single_code or transitions.code,
@@ -60,17 +60,22 @@ def rate_function(sim: Sim, function: int) -> float:
 
 
 @compiled
-def _may_be_zero(sim: Sim, function: int) -> bool:
-    """Tell whether a rate function is below zero by no more than the error in the state
-    explains."""
-    solver = sim.tables.solver
-    tape, memory = sim.scratch.signs.tape, sim.path.memory
+def _enclose_nearby(sim: Sim) -> None:
+    """Enclose the rate functions over the state in memory and its error."""
+    solver, tape, memory = sim.tables.solver, sim.scratch.signs.tape, sim.path.memory
     for slot in range(1 + sim.path.segment.size):
         error = (
             uncertainty(sim.path, solver, slot) if slot else 4096 * resolution(solver, memory[0])
         )
         tape.low[slot], tape.high[slot] = memory[slot] - error, memory[slot] + error
     enclose(tape, memory)
+
+
+@compiled
+def _may_be_zero(sim: Sim, function: int) -> bool:
+    """Tell whether the error in the state explains why a rate function is below zero."""
+    tape = sim.scratch.signs.tape
+    _enclose_nearby(sim)
     return 0 <= tape.high[tape.results[function]] < INF
 
 
@@ -94,22 +99,20 @@ def vet_rates(sim: Sim) -> None:
 
 @compiled
 def keep_signs_until(sim: Sim, end: float) -> float:
-    """Vet the rates from now on; return `end`, or an earlier time at which one changes sign."""
-    path = sim.path
-    signs, start = sim.scratch.signs, path.t
-    locate(path, start)
+    """Vet the rates from now on; return `end`, or an earlier time at which one turns negative."""
+    path, signs, tape, start = sim.path, sim.scratch.signs, sim.scratch.signs.tape, sim.path.t
+    for is_start in range(2):
+        locate(path, start if is_start else end)
+        _enclose_nearby(sim)
+        for function in range(signs.count):
+            width = tape.high[tape.results[function]] - tape.low[tape.results[function]]
+            band = larger(2 * width, 1e-300) if width < INF else 1e-300
+            signs.bands[function] = larger(band, signs.bands[function]) if is_start else band
     vet_rates(sim)
-    update_switches(path, signs)
-    end = smaller(first_change(sim, signs, start, end), end)
     for function in range(signs.count):
-        if path.memory[signs.slots[function]] == 0:
-            # Negative, so far within the error or with no weight: see whether it gets worse.
-            fraction = 2.0**-25
-            while fraction < 1 and path.status == RUNNING:
-                locate(path, start + fraction * (end - start))
-                vet_rates(sim)
-                fraction *= 4
-            break
+        if not sim.scratch.rate_values[function] > -signs.bands[function]:
+            signs.bands[function] = INF  # it has no weight, or the path has failed
+    end = smaller(first_change(sim, signs, start, end), end)
     if path.status == RUNNING:
         locate(path, start)
     return end

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import fail
-from pdmpdsl.engine.kernel.primitives import call_back, evaluate, shifted
+from pdmpdsl.engine.kernel.primitives import call_back, evaluate, larger, shifted
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.state.output import Output, Table
 from pdmpdsl.engine.state.path import Path
@@ -16,7 +16,8 @@ def record_before(output: Output, path: Path, t: float, follows_flow: bool) -> N
     """Take the samples that are due before `t`, along the segment or of the state in memory."""
     while output.times[path.samples] < t:
         if follows_flow:
-            locate(path, output.times[path.samples])
+            locate(path, larger(output.times[path.samples], path.segment.start))
+            path.memory[0] = output.times[path.samples]
         evaluate(output.code, path.memory, output.row, 0)
         place = output.finished * output.time_count + path.samples
         for column in range(output.count):

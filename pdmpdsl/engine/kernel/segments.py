@@ -6,7 +6,7 @@ import math
 
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import Interval, enclose
-from pdmpdsl.engine.kernel.numerics import EPSILON, NEAR_ZERO, exprel_near_zero
+from pdmpdsl.engine.kernel.numerics import NEAR_ZERO, exprel_near_zero
 from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.state.path import Path, Segment
 from pdmpdsl.engine.state.scratch import Tape
@@ -63,19 +63,13 @@ def locate(path: Path, t: float) -> None:
         memory[1 + index] = value_at(path.segment, index, t)
 
 
-@inlined
-def _beyond_rounding(low: float, high: float, last: float) -> Interval:
-    """A move of a few floats counts as a point, or a search would chase each one of them."""
-    return (last, last) if high - low < 64 * EPSILON * abs(last) else (low, high)
-
-
 @compiled
 def extent(segment: Segment, index: int, start: float, end: float) -> Interval:
     """Return an enclosure of a variable between two times."""
     first, last = value_at(segment, index, start), value_at(segment, index, end)
     low, high = smaller(first, last), larger(first, last)
     if segment.stepper == CLOSED_FORM:
-        return _beyond_rounding(low, high, last)  # an exponential is monotone
+        return low, high  # an exponential is monotone
     # A polynomial lies between its least and greatest Bernstein coefficients.
     x, scale = (start - segment.start) / segment.step, (end - start) / segment.step
     linear = _terms_about(segment, index, x, scale, 1)
@@ -83,7 +77,7 @@ def extent(segment: Segment, index: int, start: float, end: float) -> Interval:
     third = first + linear / 2 + _terms_about(segment, index, x, scale, 2) / 6
     fourth = last - _terms_about(segment, index, x + scale, scale, 1) / 4
     low = smaller(smaller(low, second), smaller(third, fourth))
-    return _beyond_rounding(low, larger(larger(high, second), larger(third, fourth)), last)
+    return low, larger(larger(high, second), larger(third, fourth))
 
 
 @compiled
@@ -93,3 +87,12 @@ def enclose_along(path: Path, tape: Tape, start: float, end: float) -> None:
     for index in range(path.segment.size):
         tape.low[1 + index], tape.high[1 + index] = extent(path.segment, index, start, end)
     enclose(tape, path.memory)
+
+
+@inlined
+def slope_of(segment: Segment, index: int, t: float) -> float:
+    """Return the slope of a variable, whatever the kind of segment."""
+    if segment.stepper != CLOSED_FORM:
+        return slope_at(segment, index, t)
+    growth = segment.coefficients[segment.stride + index]
+    return segment.coefficients[index] * math.exp(growth * (t - segment.start))

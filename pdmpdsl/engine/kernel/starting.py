@@ -7,7 +7,7 @@ from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import INF, NAN, fail
 from pdmpdsl.engine.kernel.primitives import evaluate, round_down, shifted, smaller
 from pdmpdsl.engine.kernel.randomness import binomial_quantile, next_uniform
-from pdmpdsl.engine.kernel.switching import update_switches
+from pdmpdsl.engine.kernel.switching import set_switches
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.scratch import Scratch
@@ -88,7 +88,7 @@ def _update_law(sim: Sim, stage: int) -> None:
     """Solve for a channel's stationary law, unless its rates are those of the last path."""
     path, laws, start, at = sim.path, sim.caches.laws, sim.tables.start, stage * STAGE_WIDTH
     changed = False
-    update_switches(path, sim.scratch.stateful)
+    set_switches(path.memory, sim.scratch.stateful, False)
     evaluate(sim.tables.transitions.code, path.memory, sim.scratch.rate_values, 0)
     for arrow in range(start.stages[at + codes.FIRST_ARROW], start.stages[at + codes.END_ARROW]):
         rate = start.scales[arrow] * sim.scratch.rate_values[start.functions[arrow]]

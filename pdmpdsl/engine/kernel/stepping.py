@@ -16,17 +16,17 @@ from pdmpdsl.engine.kernel.implicit import (
 )
 from pdmpdsl.engine.kernel.numerics import INF, fail, goes_on, is_finite, resolution
 from pdmpdsl.engine.kernel.peaks import misses_a_peak
-from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.rates import vet_rates
+from pdmpdsl.engine.kernel.troughs import allow_for_rounding, set_tolerances, watch_lost
 from pdmpdsl.engine.kernel.upstroke import reaches_a_switch
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
-from pdmpdsl.engine.state.tables import Equations
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import RUNNING
 
 _HUGE = 1e290
-_DEEPEST = 1e-100
+_STEPS_PER_CHECK = 2**18
 _EVIDENCE = 20  # steps, before the stepper is changed
 
 
@@ -109,10 +109,34 @@ def _watch_stiffness(sim: Sim) -> None:
         sim.output.adapted |= codes.WENT_STIFF
 
 
+@inlined
+def _has_deep_error(path: Path, worst: int) -> bool:
+    if worst >= path.segment.size or not path.control.depths[worst]:
+        return False
+    return abs(path.segment.initial[worst]) < 1e-4 * path.control.peaks[worst]
+
+
+@compiled
+def _last_resort(sim: Sim, error: float) -> None:
+    """Try the smallest step explicitly and at the usual tolerances, and then as an upstroke."""
+    path, segment, culprit = sim.path, sim.path.segment, sim.scratch.worst
+    stepper, segment.stepper = segment.stepper, codes.EXPLICIT
+    path.memory[0] = segment.start
+    for index in range(segment.size):
+        path.memory[1 + index] = segment.initial[index]
+    set_tolerances(path, sim.tables, True)
+    field(sim, segment.slopes, segment.width)
+    path.control.next_step = segment.step
+    if not (_attempt(sim) <= 1 or (sim.scratch.stateful.count and reaches_a_switch(sim))):
+        fail(path, codes.STEP_TOO_SMALL, culprit, error)
+    segment.stepper = stepper
+
+
 @compiled
 def _adaptive_step(sim: Sim) -> None:
     path, control, segment, solver = sim.path, sim.path.control, sim.path.segment, sim.tables.solver
     step, growth = smaller(smaller(control.next_step, solver.largest_step), path.reach), 5.0
+    rejections = 0
     while goes_on(sim.output, path):
         smallest = 8 * resolution(solver, path.t)
         _set_step(path, larger(step, smallest))
@@ -120,6 +144,7 @@ def _adaptive_step(sim: Sim) -> None:
         # The fourth root suits radau5's estimate and is a little bold for dopri5's.
         factor = 0.85 / math.sqrt(math.sqrt(error))
         if error <= 1:
+            control.spent += error
             wanted = segment.step * smaller(factor, growth)
             was_cut_short = factor > 1 and growth > 1
             control.next_step = larger(wanted, control.next_step) if was_cut_short else wanted
@@ -127,30 +152,28 @@ def _adaptive_step(sim: Sim) -> None:
                 _watch_stiffness(sim)
             return
         if step <= smallest:
-            culprit = sim.scratch.worst
-            if sim.scratch.stateful.count and reaches_a_switch(sim):
-                return
-            fail(path, codes.STEP_TOO_SMALL, culprit, error)
+            _last_resort(sim, error)
+            return
+        rejections += 1
+        if rejections == 1 and _has_deep_error(path, sim.scratch.worst):
+            allow_for_rounding(sim)
         step, growth = smaller(step, segment.step) * larger(factor, 0.2), 1.0
 
 
 @compiled
-def _lower_floors(path: Path, equations: Equations) -> None:
-    starts, items = equations.lineages.starts, equations.lineages.items
-    for index in range(path.segment.size):
-        depth = _DEEPEST if starts[index] < starts[index + 1] else 1.0
-        for at in range(starts[index], starts[index + 1]):
-            depth = larger(
-                depth,
-                abs(path.segment.initial[items[at]]) / smaller(path.control.peaks[items[at]], 1.0),
-            )
-        path.control.floors[index] = codes.USUAL_FLOOR * smaller(depth, 1.0)
+def _watch_pace(sim: Sim) -> None:
+    """Fail if so many steps have made so little way that the run would never end."""
+    path, control, solver = sim.path, sim.path.control, sim.tables.solver
+    is_own = path.segment.step < 0.5 * solver.largest_step and path.disturbed <= control.paced
+    if is_own and path.t - control.paced < larger(1e-4 * path.t, 1e-7 * solver.span):
+        fail(path, codes.CRAWLS, sim.scratch.worst, path.segment.step)
+    control.paced = path.t
 
 
 @compiled
 def begin_segment(sim: Sim, is_disturbed: bool) -> None:
     path, control, segment = sim.path, sim.path.control, sim.path.segment
-    equations, memory = sim.tables.equations, path.memory
+    memory = path.memory
     note_excursions(sim)
     segment.start = path.t
     control.segments += 1
@@ -159,11 +182,13 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
         control.peaks[index] = larger(control.peaks[index], abs(value))
         if not abs(value) < _HUGE:
             fail(path, codes.BLOW_UP, index, value)
+    set_tolerances(path, sim.tables, False)
+    rounding = shifted(memory, sim.tables.slots.first_rounding + 1)
     if segment.stepper == codes.CLOSED_FORM:
         _closed_form(sim)
+        for index in range(segment.size):
+            rounding[index] = rounding[index] if segment.coefficients[index] == 0 else 0.0
         return
-    if equations.has_lineages:
-        _lower_floors(path, equations)
     if segment.ends_with_slopes and not is_disturbed:
         for index in range(segment.width):
             segment.slopes[index] = segment.slopes[
@@ -174,6 +199,8 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
     segment.ends_with_slopes = segment.stepper == codes.EXPLICIT
     for index in range(segment.width):
         slope = segment.slopes[index]
+        if index < segment.size and slope != 0:
+            rounding[index] = 0.0  # what was assigned to it is no longer its value
         if index < segment.size and not is_finite(slope):
             fail(path, codes.BAD_FLOW, index, slope)
         elif index >= segment.size and not 0 <= slope < INF:
@@ -185,6 +212,10 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
         _fixed_step(sim)
     else:
         _adaptive_step(sim)
+        if control.lost and path.status == RUNNING:
+            watch_lost(sim)
+        if control.segments % _STEPS_PER_CHECK == 0:
+            _watch_pace(sim)
     memory[0] = path.t
     for index in range(segment.size):
         memory[1 + index] = segment.initial[index]

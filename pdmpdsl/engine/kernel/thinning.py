@@ -100,7 +100,7 @@ def _next_window(sim: Sim, stale: int) -> bool:
     end = horizon(path) if sim.scratch.stateful.count and not box.is_clear else segment.end
     window.end, window.crossing = close_window(sim, smaller(end, window.leaves))
     window.pause = smaller(window.end, sim.output.times[path.samples])
-    window.is_slow = sim.output.keeps_jumps | box.is_doubtful
+    window.is_slow = sim.output.keeps_jumps | path.replay.is_logging | box.is_doubtful
     window.is_open = path.status == RUNNING
     return path.status == RUNNING
 
@@ -187,7 +187,6 @@ def _next_candidate(sim: Sim, levels: int) -> bool:
 @compiled
 def begin_thinning(sim: Sim) -> None:
     box, segment = sim.path.box, sim.path.segment
-    segment.width = segment.size
     box.wasted = box.misses = 0
     for slot in range(1 + segment.size):
         box.radii[slot] = 0.0

@@ -6,19 +6,22 @@ than lies between two floats. The steps go on with the clock held, and become on
 
 from __future__ import annotations
 
+import math
+
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages
 from pdmpdsl.engine.kernel.field import change_in_step, field, make_dense
 from pdmpdsl.engine.kernel.numerics import resolution
-from pdmpdsl.engine.kernel.primitives import larger, smaller
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
 from pdmpdsl.engine.kernel.segments import polynomial_at
-from pdmpdsl.engine.kernel.switching import first_changed
+from pdmpdsl.engine.kernel.switching import has_switched
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path, Segment
 from pdmpdsl.engine.state.scratch import Scratch
 from pdmpdsl.lowering.codes import DEGREE
 
 _MOST_ATTEMPTS = 100_000
+_SHORTEST = 1e-280  # beyond this the slopes are about to overflow
 _LONGEST = 1e5  # in floats of time
 
 
@@ -28,7 +31,7 @@ def _has_switched(path: Path, scratch: Scratch, fraction: float) -> bool:
     path.memory[0] = path.t
     for index in range(path.segment.size):
         path.memory[1 + index] = polynomial_at(path.segment, index, fraction)
-    return first_changed(path, scratch.stateful) >= 0
+    return has_switched(path.memory, scratch.stateful)
 
 
 @compiled
@@ -40,6 +43,32 @@ def _stop_at_switch(path: Path, scratch: Scratch) -> None:
             (before, middle) if _has_switched(path, scratch, middle) else (middle, after)
         )
     _has_switched(path, scratch, after)
+
+
+@compiled
+def _coast(sim: Sim) -> bool:
+    """Carry a variable whose slope overflows straight on to a switch, in no time at all.
+
+    That is right as long as its slope stays as steep, and no other variable keeps up with it.
+    """
+    path, scratch, segment, fast = sim.path, sim.scratch, sim.path.segment, sim.scratch.worst
+    if fast >= segment.size:
+        return False
+    steepest, distance = segment.slopes[fast], 1e-3 * larger(abs(segment.initial[fast]), 1e-100)
+    while distance < 1e280:
+        segment.coefficients[fast] = math.copysign(distance, steepest)
+        has_arrived = _has_switched(path, scratch, 1.0)
+        if has_arrived:
+            _stop_at_switch(path, scratch)
+        evaluate(sim.tables.equations.code, path.memory, scratch.components, 0)
+        for index in range(segment.size):
+            ratio = scratch.components[index] / steepest
+            if not (ratio >= 1 if index == fast else abs(ratio) < 1e-30):
+                return False
+        if has_arrived:
+            return True
+        distance *= 1.5
+    return False
 
 
 @compiled
@@ -65,7 +94,9 @@ def _follow(sim: Sim) -> float:
                 segment.initial[index] = path.memory[1 + index]
         _flatten(segment)
         segment.step *= 0.5 if error > 1 else 1.5 if error < 0.05 else 1.0
-        if segment.step < 1e-300 or elapsed > _LONGEST * resolution(solver, path.t):
+        if segment.step < _SHORTEST:
+            return elapsed + segment.step if _coast(sim) else 0.0
+        if elapsed > _LONGEST * resolution(solver, path.t):
             break
     return 0.0
 

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.kernel.events import cross, settle
 from pdmpdsl.engine.kernel.firing import check_jumps, show_progress
-from pdmpdsl.engine.kernel.numerics import INF
+from pdmpdsl.engine.kernel.instants import cross, pass_instant
+from pdmpdsl.engine.kernel.numerics import INF, resolution
 from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.kernel.rates import keep_signs_until, weigh_all
 from pdmpdsl.engine.kernel.recording import append, record_before
+from pdmpdsl.engine.kernel.searching import first_change
 from pdmpdsl.engine.kernel.segments import locate
-from pdmpdsl.engine.kernel.switching import first_change, update_switches
+from pdmpdsl.engine.kernel.switching import set_switches
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
-from pdmpdsl.lowering.codes import CONDITIONS, FLOW, RUNNING, STEADY_RATES, STOPPED, VARYING_RATES
+from pdmpdsl.engine.state.tables import Solver
+from pdmpdsl.lowering.codes import (
+    CONDITIONS,
+    FLOW,
+    IMPLICIT,
+    RUNNING,
+    STEADY_RATES,
+    STOPPED,
+    VARYING_RATES,
+)
 
 EVERYTHING = FLOW | VARYING_RATES | STEADY_RATES | CONDITIONS
 WINDOW_ENDS = -1
@@ -25,6 +35,20 @@ def horizon(path: Path) -> float:
     return smaller(path.segment.end, path.t + larger(path.reach, 1e-12 * path.t))
 
 
+@compiled
+def _needs_shorter_step(path: Path, solver: Solver, crossing: float) -> bool:
+    """End the segment now if it is implicit and has a crossing at its very start, where its slope
+    is not exactly the flow's. A state that is leaving a threshold slowly may only seem to
+    return."""
+    segment = path.segment
+    wanted = 100 * larger(crossing - segment.start, resolution(solver, crossing))
+    if segment.stepper != IMPLICIT or segment.step < 100 * wanted:
+        return False
+    segment.end, path.control.next_step = path.t, wanted
+    locate(path, path.t)
+    return True
+
+
 @inlined
 def close_window(sim: Sim, end: float) -> tuple[float, float]:
     """Return where the window from now to `end` must stop, and when a switch changes, or
@@ -34,6 +58,8 @@ def close_window(sim: Sim, end: float) -> tuple[float, float]:
     if sim.scratch.stateful.count and sim.path.status == RUNNING and not box.is_clear:
         crossing = first_change(sim, sim.scratch.stateful, sim.path.t, end)
         end = smaller(end, crossing)
+        if crossing < INF and _needs_shorter_step(sim.path, sim.tables.solver, crossing):
+            return sim.path.t, INF
     if box.is_doubtful and sim.path.status == RUNNING:
         end = keep_signs_until(sim, end)
     return end, crossing
@@ -48,13 +74,15 @@ def finish_jump(sim: Sim, transition: int, effects: int) -> int:
         return effects
     if sim.output.keeps_jumps:
         append(sim.output, path, sim.output.jumps, transition)
+    if path.replay.is_logging:
+        append(sim.output, path, sim.output.history, transition)
     if effects & (FLOW | CONDITIONS):
         path.reach = 0.75 * smaller(path.reach, sim.tables.solver.until) + (path.t - path.disturbed)
         path.disturbed = path.t
     if effects & CONDITIONS:
-        if update_switches(path, sim.scratch.stateful):
+        if set_switches(path.memory, sim.scratch.stateful, False):
             effects = EVERYTHING
-        if settle(sim):
+        if pass_instant(sim, False):
             effects = EVERYTHING
             weigh_all(path, sim.tables.transitions)
     if counter.taken >= counter.next_check:
@@ -68,13 +96,17 @@ def finish_window(sim: Sim, end: float, crossing: float) -> int:
     path = sim.path
     if path.status != RUNNING:
         return 0
-    record_before(sim.output, path, end, True)
     if end - path.disturbed >= path.reach:
         path.reach *= 4
     path.t = end
     locate(path, end)
     show_progress(sim)
     if end < crossing and end < path.edge:
+        # A sample within rounding of here may belong to an instant that is just ahead.
+        blur = 16 * resolution(sim.tables.solver, end) + path.schedule.blur
+        if sim.output.times[path.samples] < end - blur:
+            record_before(sim.output, path, end - blur, True)
+            locate(path, end)
         return 0
     cross(sim)
     weigh_all(path, sim.tables.transitions)

@@ -9,6 +9,7 @@ class Edges(Struct):
     known: int
     capacity: int
     times: Floats
+    blurs: Floats
 
 
 class Cells(Struct):

@@ -32,4 +32,7 @@ class Output(Struct):
     keeps_jumps: int
     jumps: Table
     events: Table
+    history: Table  # the jumps of a path that is to be replayed
+    doubts: Floats  # by suspect: how many paths hang on it, the first of them, WHEN and WHY
+    suspects: int  # the stateful switches, the timed ones, the events, the variables that flow
     excursions: Floats  # by slot: the path, time and value at which the flow first left its range

@@ -4,13 +4,12 @@ from pdmpdsl.engine.state.structs import Floats, Ints, Struct
 
 
 class Stream(Struct):
-    """A xoshiro256++ generator, and how many of the user's uniforms have been taken."""
+    """A xoshiro256++ generator."""
 
     s0: int
     s1: int
     s2: int
     s3: int
-    used: int
 
 
 class Segment(Struct):
@@ -37,7 +36,13 @@ class Segment(Struct):
 class StepControl(Struct):
     next_step: float
     peaks: Floats  # the largest size that each variable has had
-    floors: Floats  # by variable: USUAL_FLOOR, or less while its lineage is scarce
+    depths: Ints  # 0, or how far below its peak a variable keeps its relative accuracy
+    absolute: Floats  # each variable's absolute tolerance
+    periods: Floats  # the most that counts as its size
+    is_lost: Ints  # whether it is so small that only its absolute error is controlled
+    lost: int  # how many are
+    spent: float  # the sum of the steps' estimated errors, in tolerances
+    paced: float  # when the pace of the steps was last checked
     stiffness: int  # evidence for changing the stepper
     segments: int
 
@@ -106,13 +111,13 @@ class Firings(Struct):
     was_true: Ints
     armed: Ints
     due: Ints
+    early: Ints  # due at this instant since its condition holds just after it
     fired: Floats  # when it last did
     last_times: Floats  # the same, counting only firings that the flow caused
     last_gaps: Floats
     longest_gaps: Floats
     shrinkage: Floats  # of the gaps between firings; one gap counts for a factor of 20 at most
-    triggers: Ints  # the switch that last fired it
-    overshoots: Floats  # the size of that switch's argument just afterwards
+    went_through: Ints  # whether the last firing let the flow cross its threshold
     crowded: Ints
     crowded_since: Floats
     last: int  # the last that fired at the latest crossing, or -1
@@ -125,7 +130,18 @@ class Schedule(Struct):
 
     edges_passed: int
     next_edge: float  # of the switches of time alone
+    blur: float  # how far rounding may have moved that edge
     knots_passed: int
+
+
+class Replay(Struct):
+    """How a path is run again more tightly with the jumps that it has already taken."""
+
+    attempts: int
+    is_logging: int
+    is_replaying: int
+    until: float  # the time up to which the logged jumps stand
+    stream: Stream  # as it was then
 
 
 class Path(Struct):
@@ -140,7 +156,11 @@ class Path(Struct):
     culprit: int  # with `slot` and `value`, the details of a failure
     slot: int
     value: float
+    used: int  # of the uniforms that the user gave
     stream: Stream
+    draws: Stream  # for the bodies, under thinning
+    doubts: Floats  # by suspect: DOUBTS, CHANCES, WHEN and WHY
+    replay: Replay
     segment: Segment
     control: StepControl
     rates: Rates

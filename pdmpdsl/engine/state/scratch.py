@@ -7,6 +7,8 @@ class Tape(Struct):
     """A program over intervals, with its registers. The first are time and the variables."""
 
     length: int
+    full_length: int  # with the derivatives of its curves
+    width: int  # of a row of registers; row k holds Taylor coefficients of order k
     instructions: Ints
     curve_code: int  # each case is a function of one argument
     domains: Floats  # the two ends for each of those
@@ -23,20 +25,35 @@ class Switches(Struct):
     count: int
     kinds: Ints
     slots: Ints
-    code: int  # their arguments
-    arguments: Floats
+    is_clock: Ints  # whether time is all that moves it
+    has_clocks: int
+    snaps: Ints  # the variable of which it is a plain threshold, or 0
+    events: Ints  # one that depends on it, or -1
+    first_suspect: int  # the row of `Path.doubts` for the first switch
+    code: int
+    arguments: Floats  # then their roundings, then the levels of the thresholds
     tape: Tape  # their arguments
-    passing: Ints  # signs that are crossing zero
+    bands: Floats  # within which an argument has reached a boundary
+    margins: Floats  # what the error in the variables makes of each argument
+    verdicts: Ints
+    series: Floats  # ORDER coefficients for each
+    directions: Floats
+    arrivals: Floats  # its value as the flow reached this instant
+    passing: Ints  # whether the flow has just carried it past a tie
+    ties: int
     changed: int  # the last one that changed
 
 
 class Newton(Struct):
     entries: Floats  # of the Jacobian
     matrix: Floats
+    capacity: int  # of the matrix
     pivots: Ints
     row_ends: Ints
     row_weights: Floats  # in the choice of pivots
     residual: Floats
+    misses: Floats  # by variable: the residual of the last iteration, and then of this one
+    is_stalled: int
 
 
 class Scratch(Struct):
@@ -53,6 +70,8 @@ class Scratch(Struct):
     band: Floats  # of a channel's generator
     to_root: Floats
     drive_samples: Floats
+    centres: Floats  # at both ends of a step
+    places: Ints  # of the lost variables among themselves
     newton: Newton
     timed: Switches  # of time alone
     stateful: Switches

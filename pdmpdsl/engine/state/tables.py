@@ -12,7 +12,9 @@ class Lists(Struct):
 
 class Slots(Struct):
     count: int
-    first_count: int  # the slots from here on hold whole numbers, as far as they are state
+    first_count: int  # the counts follow the variables
+    state_end: int
+    first_rounding: int  # the slots from here hold the rounding of time and of each variable
     initial: Floats  # the memory as every path finds it
     lowest: Floats
     highest: Floats
@@ -27,10 +29,13 @@ class Equations(Struct):
     rows: Ints
     columns: Ints
     assumed_sizes: Floats  # of the variables, if they start at zero
-    has_lineages: int
-    lineages: Lists  # variable -> those that it dies out and comes back with
-    drive_code: int  # the parts of the flow, then of the rates, that may hide from error control
+    depths: Ints  # by variable: as `StepControl.depths` at first
+    period_code: int  # the change in each variable over which a formula repeats, or 0
+    drive_code: int  # the parts that may hide from error control: the flow's, the rates', bumps
     own_drives: int  # how many are the flow's
+    all_drives: int  # with the rates'
+    centre_code: int  # what changes sign where a bump may be
+    centre_count: int
 
 
 class Butcher(Struct):
@@ -45,6 +50,7 @@ class Butcher(Struct):
 
 class Solver(Struct):
     until: float
+    span: float  # the end time, or less if that may only stand for "until it stops"
     grain: float  # times closer than this are not told apart, even near zero
     thins: int
     may_stop_thinning: int
@@ -124,7 +130,7 @@ class Events(Struct):
     count: int
     code: int  # each one's condition, then each one's rearming condition
     actions: Ints
-    least_progress: float  # in time, between two checks for accumulation
+    is_timed: Ints  # such an event can fire at the start
 
 
 class Start(Struct):

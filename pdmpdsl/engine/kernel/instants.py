@@ -1,0 +1,117 @@
+"""What happens at an instant: all edges change together, then events fire, then output is taken."""
+
+from __future__ import annotations
+
+from pdmpdsl.engine.kernel.arrival import arrive
+from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.events import arm_events, mark_due, settle, watch_progress
+from pdmpdsl.engine.kernel.numerics import doubt, is_finite, resolution
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
+from pdmpdsl.engine.kernel.recording import record_before
+from pdmpdsl.engine.kernel.segments import locate, slope_of
+from pdmpdsl.engine.kernel.stimuli import find_next_edge, pass_knots, set_timed
+from pdmpdsl.engine.kernel.switching import look_ahead, rounding_of, set_switches
+from pdmpdsl.engine.state import Sim
+from pdmpdsl.lowering import codes
+
+_MOST_MOVED = 1e-6  # of a variable's peak; on an upstroke, time does not say where it is
+
+
+@compiled
+def pass_instant(sim: Sim, at_edge: bool) -> bool:
+    """Fire what is due at an instant and just after it; return whether anything changed.
+
+    The switches have been set as at the instant, and are left as just after it.
+    """
+    stateful, events, firings = sim.scratch.stateful, sim.tables.events, sim.path.firings
+    if events.count:
+        mark_due(sim)
+    for index in range(stateful.count):
+        stateful.passing[index] = 0
+    changed = settle(sim, False, at_edge)
+    if at_edge:
+        set_timed(sim, True)
+    if at_edge or stateful.ties:
+        set_switches(sim.path.memory, stateful, False)
+        if stateful.ties:
+            look_ahead(sim)
+        for event in range(events.count):
+            firings.was_true[event] |= firings.early[event]
+            firings.early[event] = 0
+        mark_due(sim)
+        settle(sim, True, at_edge)
+        return True
+    return changed
+
+
+@compiled
+def _blur_state(sim: Sim, blur: float) -> None:
+    """Add the instant's own rounding to that of the state, and put variables on their
+    thresholds."""
+    path, switches, first = sim.path, sim.scratch.stateful, sim.tables.slots.first_rounding
+    memory = path.memory
+    memory[first] = blur
+    for index in range(path.segment.size):
+        moved = abs(slope_of(path.segment, index, memory[0])) * blur
+        memory[first + 1 + index] += smaller(_MOST_MOVED * path.control.peaks[index], moved)
+    evaluate(switches.code, memory, switches.arguments, 0)
+    for index in range(switches.count):
+        level = switches.arguments[2 * switches.count + index]
+        is_tied = abs(switches.arguments[index]) <= rounding_of(switches, index)
+        is_new = memory[switches.slots[index] + 1] == 0
+        if switches.snaps[index] and is_tied and is_new and is_finite(level):
+            memory[switches.snaps[index]] = level
+
+
+@compiled
+def cross(sim: Sim) -> None:
+    """Handle an edge or a crossing that the flow has reached, with all that rounding ties to it."""
+    path, schedule, solver = sim.path, sim.path.schedule, sim.tables.solver
+    stateful, t, was_stated = sim.scratch.stateful, path.t, path.t >= path.edge
+    stated = smaller(schedule.next_edge, solver.until)
+    blur = 4 * resolution(solver, t)
+    blur += schedule.blur if stated <= t + blur + schedule.blur else 0.0
+    blur = arrive(sim, stateful, blur, stated) if stateful.count else blur
+    at_edge = stated <= t + blur
+    if at_edge:
+        path.t = solver.until if solver.until <= t + blur else larger(t, stated)
+    record_before(sim.output, path, t - blur, True)
+    locate(path, t)
+    _blur_state(sim, blur)
+    path.memory[0] = path.t
+    pass_knots(path, sim.tables.knots, t + blur)
+    if at_edge:
+        set_timed(sim, False)
+    set_switches(path.memory, stateful, False)
+    path.firings.last = -1
+    pass_instant(sim, at_edge)
+    path.memory[sim.tables.slots.first_rounding] = 0.0
+    find_next_edge(sim, at_edge and path.t < solver.until)
+    if not was_stated:
+        watch_progress(sim)
+
+
+@compiled
+def _warn_of_time_at_start(sim: Sim) -> None:
+    """Note each event with a body whose condition holds at the start, but did not before it."""
+    path, scratch, events = sim.path, sim.scratch, sim.tables.events
+    for before in (-1e-9 * sim.tables.solver.span, -1e15, 0.0):
+        path.memory[0] = before
+        set_switches(path.memory, scratch.timed, False)
+        set_switches(path.memory, scratch.stateful, False)
+        evaluate(events.code, path.memory, scratch.conditions, 0)
+        for event in range(events.count):
+            is_missed = path.firings.was_true[event] and events.actions[event] >= 0
+            if is_missed and scratch.conditions[event] == 0:
+                suspect = scratch.stateful.count + scratch.timed.count + event
+                doubt(path, suspect, codes.HOLDS_AT_START, 0.0)
+
+
+@compiled
+def pass_start(sim: Sim) -> None:
+    """Treat time 0 as an instant, at which a condition that already holds has not turned true."""
+    set_switches(sim.path.memory, sim.scratch.stateful, False)
+    if arm_events(sim):
+        _warn_of_time_at_start(sim)
+    pass_instant(sim, sim.scratch.timed.count > 0)
+    find_next_edge(sim, True)
