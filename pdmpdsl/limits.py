@@ -23,4 +23,6 @@ NESTED_TERMS = 20_000  # the same for calls that functions make, which can grow 
 RANDOM_DEPTH = 50  # of the operations around a draw
 RANDOM_TERMS = 10_000
 
+PENDING_BODIES = 10_000_000  # of `after`, in one path at one time
+
 DIAGNOSTICS = 20  # reported at once

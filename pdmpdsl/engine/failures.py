@@ -9,6 +9,7 @@ from pdmpdsl.engine.state import Sim
 from pdmpdsl.errors import Diagnostic, Error, ModelError, SimulationError
 from pdmpdsl.ir.model import Channel, Place, Transition
 from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.actions import Owner
 from pdmpdsl.lowering.program import Program
 
 _Cause = tuple[Place | None, str, str]  # where, what happened, and what to try
@@ -79,6 +80,8 @@ class Failure:
     def bad_value(self) -> _Cause:
         place, start = self._assignment()
         hint = "look for a division by zero, an overflow, or a draw whose parameters are impossible"
+        if "binomial" in place.text:
+            hint += "; `binomial` needs a whole number of trials, so round(...) a real one"
         return place, f"{start}, which is not finite", hint
 
     def out_of_range(self) -> _Cause:
@@ -129,6 +132,30 @@ class Failure:
             f"{subject} blows up or is undefined just ahead: no step is small enough",
             hint,
         )
+
+    def _delay(self) -> Owner:
+        owner = self._program.actions.owners[self._path.culprit]
+        assert owner is not None
+        return owner
+
+    def bad_delay(self) -> _Cause:
+        name, place = self._delay()
+        message = f"the delay of `after` in `{name}` is {self._path.value:.6g}"
+        return place, message, "a delay is finite and not negative; write max(0, ...) if need be"
+
+    def too_many_pending(self) -> _Cause:
+        name, place = self._delay()
+        message = f"`{name}` delays a body when {self._path.value:,.0f} are pending, the limit"
+        return (
+            place,
+            message,
+            "model the delay as a chain of reactions, or delay several molecules at once",
+        )
+
+    def delays_accumulate(self) -> _Cause:
+        name, place = self._delay()
+        message = f"the delayed bodies accumulate: each of `{name}` leads to another in no time"
+        return place, message, "give the delay a least length"
 
     def crawls(self) -> _Cause:
         place, subject = self._component()
@@ -257,6 +284,9 @@ _CAUSES: dict[int, Callable[[Failure], _Cause]] = {
     codes.BAD_FLOW: Failure.bad_flow,
     codes.BLOW_UP: Failure.blow_up,
     codes.STEP_TOO_SMALL: Failure.step_too_small,
+    codes.BAD_DELAY: Failure.bad_delay,
+    codes.TOO_MANY_PENDING: Failure.too_many_pending,
+    codes.DELAYS_ACCUMULATE: Failure.delays_accumulate,
     codes.CRAWLS: Failure.crawls,
     codes.STAGES_DIVERGE: Failure.stages_diverge,
     codes.TOO_STIFF: Failure.too_stiff,

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine.records import Log
-from pdmpdsl.engine.state.output import Table
+from pdmpdsl.engine.state.path import Table
 from pdmpdsl.engine.state.structs import array, floats, ints
 
 

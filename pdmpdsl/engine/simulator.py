@@ -16,7 +16,8 @@ from pdmpdsl.engine.failures import Failure
 from pdmpdsl.engine.logs import joined_log, make_growing
 from pdmpdsl.engine.methods import plan_run
 from pdmpdsl.engine.records import Batch, Control, Settings, merged
-from pdmpdsl.engine.state.output import Output, Table
+from pdmpdsl.engine.state.output import Output
+from pdmpdsl.engine.state.path import Pending, Table
 from pdmpdsl.engine.state.structs import array, floats, ints, private
 from pdmpdsl.engine.workspace import Workspace
 from pdmpdsl.ir.model import TypedModel
@@ -35,6 +36,8 @@ class Simulator:
         self._workspace = Workspace(program, settings, self._plan, memory)
         self._recorder = program.recorder(tuple(settings.record))
         self._suspects = len(suspects(program))
+        kept = (len(each.kept) for body in program.bodies for each in body.later)
+        self._pending_width = codes.KEPT + max(kept, default=0)
         self._idle: list[state.Sim] = []
         self._times = np.append(settings.times, np.inf)
         # ctypes releases the GIL for these calls.
@@ -51,8 +54,11 @@ class Simulator:
         for half, (start, end) in enumerate(pairwise(starts)):
             sims.append(sim := self._take_workspace())
             sim.output = self._output(values, start, end)
-            logs = sim.output.jumps, sim.output.events, sim.output.history
-            for table, width in zip(logs, (2 + len(values), 2, 2), strict=True):
+            sim.path.pending = Pending(heap=Table())
+            logs = sim.output.jumps, sim.output.events, sim.output.history, sim.path.pending.heap
+            for table, width in zip(
+                logs, (2 + len(values), 2, 2, self._pending_width), strict=True
+            ):
                 callbacks.append(make_growing(table, width, end - start, room))
             sim.output.cancel, sim.output.progress = cells, cells[1 + half :]
             sim.path.number = first + start

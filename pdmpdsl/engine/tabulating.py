@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pdmpdsl import limits
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
 from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
@@ -63,6 +64,16 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
             targets=_lists(body.slots for body in program.bodies),
             draws=[body.draws for body in actions.bodies],
             stops=[body.stops for body in actions.bodies],
+            later=_lists(
+                [
+                    x
+                    for at, each in zip(later, body.later, strict=True)
+                    for x in (at, len(each.kept))
+                ]
+                for later, body in zip(actions.later, actions.bodies, strict=True)
+            ),
+            first_kept=model.first_kept,
+            most_pending=limits.PENDING_BODIES,
             first_uniform=model.first_uniform,
         ),
         events=tables.Events(

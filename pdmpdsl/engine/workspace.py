@@ -110,7 +110,7 @@ class Workspace:
             rate_values=floats(self._functions),
             rate_sums=floats(_padded(tables.transitions.count)),
             tree_sums=floats(self._bundles + FAN),
-            new_values=floats(max((len(body.values) for body in program.bodies), default=0)),
+            new_values=floats(max((len(each) for each in program.action_outputs), default=0)),
             centres=floats(2 * len(program.centres)),
             places=ints(self._size),
             conditions=floats(2 * tables.events.count),

@@ -21,7 +21,6 @@ class Experiment:
     def __init__(self, model: Model, protocol: Protocol, record: object) -> None:
         self._model = _with_protocol_parameters(model, protocol)
         self.protocol = protocol
-        _refuse_delays(self.typed)
         names = _recorded(self.typed, record, self._model._typed())
         self.protocol = replace(protocol, settings=replace(protocol.settings, record=names))
         self.legend = legends.legend(model.name, self.typed, names)
@@ -49,12 +48,6 @@ class Experiment:
         if self.protocol.onset is not None:
             return self.protocol.onset
         return legends.first_pulse(self.typed, parameters, self.protocol.settings.until)
-
-
-def _refuse_delays(model: TypedModel) -> None:
-    bodies = [*(each.body for each in model.transitions), *(each.body for each in model.events)]
-    for later in (later for body in bodies if body for later in body.later):
-        raise Error(f"{later.place}: the engine does not run `after` yet")
 
 
 def _recorded(model: TypedModel, record: object, plain: TypedModel) -> tuple[str, ...]:

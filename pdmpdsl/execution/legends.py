@@ -12,7 +12,11 @@ from pdmpdsl.results.records import Legend
 def legend(name: str, model: TypedModel, record: Sequence[str]) -> Legend:
     channels = () if model.is_mean_field else model.channels
     conducting = {f"{channel.name}.open": channel.states for channel in channels}
-    moved = {slot for event in model.events if event.body for slot in event.body.slots}
+    bodies = [event.body for event in model.events if event.body]
+    bodies += [later.body for each in model.transitions if each.body for later in each.body.later]
+    for body in bodies:
+        bodies += [later.body for later in body.later]
+    moved = {slot for body in bodies for slot in body.slots}
     moved.update(range(1, 1 + len(model.flows)))
     held = {each.name for slot, each in model.state.items() if slot not in moved}
     held |= {total for total, states in conducting.items() if moved.isdisjoint(states)}

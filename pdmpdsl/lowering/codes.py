@@ -15,6 +15,9 @@ GLOBAL_ERROR = 10  # how far a variable may be from its exact value, in local to
     CANCELLED,
     AGAIN,
     CRAWLS,
+    BAD_DELAY,
+    TOO_MANY_PENDING,
+    DELAYS_ACCUMULATE,
     BAD_RATE,
     BAD_VALUE,
     OUT_OF_RANGE,
@@ -36,7 +39,10 @@ GLOBAL_ERROR = 10  # how far a variable may be from its exact value, in local to
     WRONG_TOTAL,
     BAD_ARROW,
     NO_STATIONARY_LAW,
-) = range(26)
+) = range(29)
+
+# The columns of a pending body, which the values that it has kept follow.
+DUE, SERIAL, WHAT, BLUR, GENERATION, SINCE, KEPT = range(7)
 
 # How the flow is advanced.
 CLOSED_FORM, FIXED_STEP, EXPLICIT, IMPLICIT = range(4)

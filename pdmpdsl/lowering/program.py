@@ -119,9 +119,16 @@ class Program:
         observables = [each.node for each in model.observables]
         self._observed = dict(zip(observables, ties.everywhere(observables), strict=True))
         plain = self.actions.bodies
+        delayed = [
+            ties.everywhere([x for each in b.later for x in (each.delay, *each.kept)])
+            for b in plain
+        ]
         self.bodies = ties.carrying(
             [replace(b, values=tuple(ties.everywhere(b.values))) for b in plain]
         )
+        self.action_outputs = [
+            [*b.values, *more] for b, more in zip(self.bodies, delayed, strict=True)
+        ]
         derivatives = [flow.derivative for flow in model.flows]
         outside = [*observables, *model.rate_functions]
         moving = [body for body, owner in zip(plain, self.actions.owners, strict=True) if owner]
@@ -168,7 +175,7 @@ class Program:
             "periods": [self._periods if self.has_periods else []],
             "timed": [self.timed.outputs],
             "stateful": [self.stateful.outputs],
-            "actions": [forgive(body.values) for body in self.bodies],
+            "actions": list(map(forgive, self.action_outputs)),
             "ranges": [self.ties.everywhere(list(chain.from_iterable(self._ranges.values())))],
             "curves": [[self.graph.apply(name, 0)] for name in curves_in(self.graph)],
         }

@@ -21,6 +21,7 @@ def read_at_any_depth(graph: Graph, formulas: Sequence[Node], bodies: Sequence[B
     but for adding to it, and what a formula takes the logarithm of or divides by."""
     mask = 0
     for body in bodies:
+        mask |= graph.reads_of(x for each in body.later for x in (each.delay, *each.kept))
         for slot, value in zip(body.slots, body.values, strict=False):
             terms = graph.operands[value] if graph.operations[value] in ("add", "sub") else [value]
             mask |= graph.reads_of(term for term in terms if graph.slots.get(term) != slot)

@@ -70,9 +70,12 @@ class TransitionTable:
         self.steady_reading = Rows(_inverted(read, spare_slot))
         used = (self.functions[each] for each in self._members)
         self.bundles_using = Rows(_inverted(used, self.function_count))
-        self._list_moves(
-            [sum(bit for bit, mask in sensitivities.items() if mask & mask_of(x)) for x in touched]
-        )
+        effects = [
+            sum(bit for bit, mask in sensitivities.items() if mask & mask_of(x)) for x in touched
+        ]
+        for index, each in enumerate(transitions):
+            effects[index] |= codes.CONDITIONS if each.body and each.body.later else 0
+        self._list_moves(effects)
         self._lay_out_in_lanes()
 
     def _bundle(self, transitions: Sequence[Transition]) -> None:

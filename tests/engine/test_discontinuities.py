@@ -225,7 +225,7 @@ def test_a_parameter_that_rounds_or_compares_allows_for_rounding_too():
 def test_running_a_trough_again_does_not_change_the_odds(method):
     """Only a path whose switch flips is run again, so a fresh draw would make those rarer."""
     text = """count on = 0; var x = 1; var flipped = 0
-              jump flip @ (1 - on) * (1 + 0.5 * sin(t)) * (t > 30) * (t < 31) { on = 1; flipped = t }
+              jump flip @ (1 - on) * (1 + 0.5 * sin(t)) * pulse(30, 31) { on = 1; flipped = t }
               dx/dt = (2 * on - 1) * x * (1 + x^2 / 1e30)"""
     result = run(text, 61, method, paths=400, times=[61])
     on = result["on"][:, 0] == 1

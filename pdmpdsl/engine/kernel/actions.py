@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.numerics import fail, is_finite, tolerance
-from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down
+from pdmpdsl.engine.kernel.pending import next_due, put_off, take_first
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down, shifted
 from pdmpdsl.engine.kernel.randomness import generate, next_uniform
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
@@ -96,5 +97,23 @@ def act(sim: Sim, action: int, starting: bool) -> None:
         memory[slot] = (
             round_down(value + 0.5) if slots.first_count <= slot < slots.state_end else value
         )
+    values = shifted(sim.scratch.new_values, end - first)
+    for at in range(actions.later.starts[action], actions.later.starts[action + 1], 2):
+        put_off(path, sim.tables, actions.later.items[at], values, actions.later.items[at + 1])
+        values = shifted(values, 1 + actions.later.items[at + 1])
     if actions.stops[action] and path.status == RUNNING:
         path.status = codes.STOPPED
+
+
+@compiled
+def run_due(sim: Sim) -> bool:
+    """Run the delayed bodies that are due at this instant, and return whether there were any."""
+    path, pending, has_run = sim.path, sim.path.pending, False
+    while next_due(pending.heap) <= path.t and path.status == RUNNING:
+        row = take_first(pending.heap)
+        for index in range(pending.heap.width - codes.KEPT):
+            path.memory[sim.tables.actions.first_kept + index] = row[codes.KEPT + index]
+        pending.generation, pending.since = int(row[codes.GENERATION]), row[codes.SINCE]
+        act(sim, int(row[codes.WHAT]), False)
+        has_run = True
+    return has_run

@@ -52,6 +52,7 @@ def _begin_path(sim: Sim) -> None:
         0.0
     )
     path.reach, path.status, path.samples, path.used = solver.until, RUNNING, 0, 0
+    path.pending.heap.rows = path.pending.made = path.pending.generation = 0
     schedule.edges_passed = schedule.knots_passed = 0
     control.stiffness = control.segments = control.lost = 0
     segment.stepper, control.next_step = solver.first_stepper, 0.01 * solver.until

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.actions import act
+from pdmpdsl.engine.kernel.actions import act, run_due
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
@@ -78,6 +78,15 @@ def _foresee_edges(sim: Sim, at_edge: bool) -> None:
 
 
 @compiled
+def _take_stock(sim: Sim, looks_ahead: bool) -> None:
+    """See what a body has done to the switches and the conditions."""
+    set_switches(sim.path.memory, sim.scratch.stateful, False)
+    if looks_ahead and sim.scratch.stateful.ties:
+        look_ahead(sim)
+    mark_due(sim)
+
+
+@compiled
 def settle(sim: Sim, looks_ahead: bool, at_edge: bool) -> bool:
     """Fire the events that have been marked, in the order written, and those that they make due.
 
@@ -101,10 +110,9 @@ def settle(sim: Sim, looks_ahead: bool, at_edge: bool) -> bool:
         append(sim.output, path, sim.output.events, event)
         if events.actions[event] >= 0 and path.status == codes.RUNNING:
             act(sim, events.actions[event], False)
-            set_switches(path.memory, stateful, False)
-            if looks_ahead and stateful.ties:
-                look_ahead(sim)
-            mark_due(sim)
+            _take_stock(sim, looks_ahead)
+            if sim.path.pending.heap.rows and run_due(sim):
+                _take_stock(sim, looks_ahead)
             changed = is_fresh = True
         else:
             firings.armed[event] = sim.scratch.conditions[events.count + event] != 0

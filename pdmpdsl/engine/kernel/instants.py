@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from pdmpdsl.engine.kernel.actions import run_due
 from pdmpdsl.engine.kernel.arrival import arrive
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.events import arm_events, mark_due, settle, watch_progress
 from pdmpdsl.engine.kernel.numerics import doubt, is_finite, resolution
+from pdmpdsl.engine.kernel.pending import gather_due, next_due
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
 from pdmpdsl.engine.kernel.recording import record_before
 from pdmpdsl.engine.kernel.segments import locate, slope_of
@@ -24,11 +26,14 @@ def pass_instant(sim: Sim, at_edge: bool) -> bool:
     The switches have been set as at the instant, and are left as just after it.
     """
     stateful, events, firings = sim.scratch.stateful, sim.tables.events, sim.path.firings
+    changed = sim.path.pending.heap.rows > 0 and run_due(sim)
+    if changed:
+        set_switches(sim.path.memory, stateful, False)
     if events.count:
         mark_due(sim)
     for index in range(stateful.count):
         stateful.passing[index] = 0
-    changed = settle(sim, False, at_edge)
+    changed |= settle(sim, False, at_edge)
     if at_edge:
         set_timed(sim, True)
     if at_edge or stateful.ties:
@@ -40,7 +45,8 @@ def pass_instant(sim: Sim, at_edge: bool) -> bool:
             firings.early[event] = 0
         mark_due(sim)
         settle(sim, True, at_edge)
-        return True
+        changed = True
+    sim.path.pending.generation = 0
     return changed
 
 
@@ -67,11 +73,16 @@ def _blur_state(sim: Sim, blur: float) -> None:
 def cross(sim: Sim) -> None:
     """Handle an edge or a crossing that the flow has reached, with all that rounding ties to it."""
     path, schedule, solver = sim.path, sim.path.schedule, sim.tables.solver
-    stateful, t, was_stated = sim.scratch.stateful, path.t, path.t >= path.edge
+    stateful, t, was_stated = (
+        sim.scratch.stateful,
+        path.t,
+        path.t >= smaller(path.edge, next_due(path.pending.heap)),
+    )
     stated = smaller(schedule.next_edge, solver.until)
     blur = 4 * resolution(solver, t)
     blur += schedule.blur if stated <= t + blur + schedule.blur else 0.0
     blur = arrive(sim, stateful, blur, stated) if stateful.count else blur
+    blur = gather_due(path.pending.heap, t, blur)
     at_edge = stated <= t + blur
     if at_edge:
         path.t = solver.until if solver.until <= t + blur else larger(t, stated)

@@ -6,8 +6,8 @@ from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import call_back, evaluate, larger, shifted
 from pdmpdsl.engine.kernel.segments import locate
-from pdmpdsl.engine.state.output import Output, Table
-from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.output import Output
+from pdmpdsl.engine.state.path import Path, Table
 from pdmpdsl.lowering.codes import LOG_FULL
 
 

@@ -6,6 +6,7 @@ from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.firing import check_jumps, show_progress
 from pdmpdsl.engine.kernel.instants import cross, pass_instant
 from pdmpdsl.engine.kernel.numerics import INF, resolution
+from pdmpdsl.engine.kernel.pending import next_due
 from pdmpdsl.engine.kernel.primitives import larger, smaller
 from pdmpdsl.engine.kernel.rates import keep_signs_until, weigh_all
 from pdmpdsl.engine.kernel.recording import append, record_before
@@ -51,15 +52,17 @@ def _needs_shorter_step(path: Path, solver: Solver, crossing: float) -> bool:
 
 @inlined
 def close_window(sim: Sim, end: float) -> tuple[float, float]:
-    """Return where the window from now to `end` must stop, and when a switch changes, or
+    """Return where the window from now to `end` must stop, and when a switch changes or a delayed
+    body is due, or
     infinity."""
     box = sim.path.box
-    crossing = INF
+    crossing = next_due(sim.path.pending.heap)
+    end = smaller(end, crossing)
     if sim.scratch.stateful.count and sim.path.status == RUNNING and not box.is_clear:
-        crossing = first_change(sim, sim.scratch.stateful, sim.path.t, end)
-        end = smaller(end, crossing)
-        if crossing < INF and _needs_shorter_step(sim.path, sim.tables.solver, crossing):
+        change = first_change(sim, sim.scratch.stateful, sim.path.t, end)
+        if change < INF and _needs_shorter_step(sim.path, sim.tables.solver, change):
             return sim.path.t, INF
+        end, crossing = smaller(end, change), smaller(crossing, change)
     if box.is_doubtful and sim.path.status == RUNNING:
         end = keep_signs_until(sim, end)
     return end, crossing

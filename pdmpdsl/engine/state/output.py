@@ -1,17 +1,7 @@
 """Where the results of a batch of paths go."""
 
+from pdmpdsl.engine.state.path import Table
 from pdmpdsl.engine.state.structs import Floats, Ints, Struct
-
-
-class Table(Struct):
-    """Rows that grow in number; `grow` is a callback that makes room, if it can."""
-
-    width: int
-    rows: int
-    capacity: int
-    cells: Floats
-    offsets: Ints  # by path
-    grow: int
 
 
 class Output(Struct):

@@ -134,6 +134,26 @@ class Schedule(Struct):
     knots_passed: int
 
 
+class Table(Struct):
+    """Rows that grow in number; `grow` is a callback that makes room, if it can."""
+
+    width: int
+    rows: int
+    capacity: int
+    cells: Floats
+    offsets: Ints  # by path
+    grow: int
+
+
+class Pending(Struct):
+    """The bodies that `after` has delayed, in a binary heap by their time and then their age."""
+
+    heap: Table
+    made: int
+    generation: int  # of the delayed body that ran last at this instant, or 0
+    since: float  # when its chain of delays was last seen to make way
+
+
 class Replay(Struct):
     """How a path is run again more tightly with the jumps that it has already taken."""
 
@@ -160,6 +180,7 @@ class Path(Struct):
     stream: Stream
     draws: Stream  # for the bodies, under thinning
     doubts: Floats  # by suspect: DOUBTS, CHANCES, WHEN and WHY
+    pending: Pending
     replay: Replay
     segment: Segment
     control: StepControl

@@ -123,7 +123,10 @@ class Actions(Struct):
     targets: Lists
     draws: Ints
     stops: Ints
+    later: Lists  # action -> delayed action, number of kept values, delayed action, ...
     first_uniform: int  # a slot
+    first_kept: int  # likewise
+    most_pending: int
 
 
 class Events(Struct):
