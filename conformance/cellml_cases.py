@@ -40,9 +40,9 @@ def check(file: Path, with_channels: bool) -> Outcome:
         else:
             original, protocol = myokit.formats.importer("cellml").model(str(file)), None
     conversion = Conversion(Source(original, protocol, "", str(file), [""], {}))
-    if not np.isfinite(original.evaluate_derivatives(ignore_errors=True)).all():
+    if not _starts_finite(original):
         _avoid_dividing_by_zero(original)
-    if not np.isfinite(original.evaluate_derivatives(ignore_errors=True)).all():
+    if not _starts_finite(original):
         return Outcome("refused", "it imports, but Myokit finds a derivative infinite at the start")
     states = [conversion.names[state.qname()] for state in original.states()]
     times = np.linspace(0, _DURATION * (1 if conversion.time_unit == "s" else 1000), 1201)
@@ -93,6 +93,11 @@ def check(file: Path, with_channels: bool) -> Outcome:
     )
     verdict = "passed" if distance <= VOLTAGE_TOLERANCE else "wrong"
     return Outcome(verdict, f"{detail}; with channels the voltage is within {distance:.0e}")
+
+
+def _starts_finite(original: Any) -> bool:
+    with np.errstate(over="ignore"):
+        return bool(np.isfinite(original.evaluate_derivatives(ignore_errors=True)).all())
 
 
 def _avoid_dividing_by_zero(original: Any) -> None:
