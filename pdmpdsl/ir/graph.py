@@ -8,6 +8,14 @@ from copy import copy
 Node = int
 """A node's operands always have smaller numbers than it has."""
 
+Axis = int
+"""What a node has one value for: the members of a group, or its links. 0 is for a single value.
+
+Operands share one axis or have none, but for two operations. `gather(x, index)` is `x` at each
+index, and `total(x, start, end)` is the sum of `x` over each range; they have the axis of these.
+"""
+
+ACROSS = ("gather", "total")
 _LARGEST_UNROLLED_POWER = 16
 
 
@@ -27,6 +35,7 @@ class Graph:
         self.operations: list[str] = []
         self.operands: list[tuple[Node, ...]] = []
         self.reads: list[int] = []  # as a bit mask, the slots that can change during a run
+        self.axes: list[Axis] = []
         self.numbers: dict[Node, float] = {}
         self.slots: dict[Node, int] = {}  # of the nodes that are read from memory
         self.slot_count = 0
@@ -44,16 +53,17 @@ class Graph:
         vars(other).update({name: copy(x) for name, x in vars(self).items()}, _is_frozen=False)
         return other
 
-    def _add(self, operation: str, operands: tuple[Node, ...], reads: int) -> Node:
+    def _add(self, operation: str, operands: tuple[Node, ...], reads: int, axis: Axis = 0) -> Node:
         if self._is_frozen:
             raise RuntimeError("a model's graph is shared; add to a copy of it")
         self.operations.append(operation)
         self.operands.append(operands)
         self.reads.append(reads)
+        self.axes.append(axis)
         return len(self.reads) - 1
 
-    def new_slot(self, *, changes: bool = True) -> Node:
-        node = self._add("load", (), 1 << self.slot_count if changes else 0)
+    def new_slot(self, *, changes: bool = True, axis: Axis = 0) -> Node:
+        node = self._add("load", (), 1 << self.slot_count if changes else 0, axis)
         self.slots[node] = self.slot_count
         self.slot_count += 1
         return node
@@ -72,7 +82,8 @@ class Graph:
             operation, operands = "square", operands[:1]  # whose enclosure is never negative
         key = operation, operands
         if key not in self._known:
-            self._known[key] = self._add(operation, operands, self.reads_of(operands))
+            axis = self.axis_of(operands[operation in ACROSS :])
+            self._known[key] = self._add(operation, operands, self.reads_of(operands), axis)
         return self._known[key]
 
     def _simple_power(self, base: Node, exponent: Node) -> Node | None:
@@ -87,6 +98,12 @@ class Graph:
             return base
         even = self.apply("square", self.apply("pow", base, self.number(power // 2)))
         return self.apply("mul", base, even) if power % 2 else even
+
+    def axis_of(self, nodes: Iterable[Node]) -> Axis:
+        axis, *others = {self.axes[node] for node in nodes} - {0} or {0}
+        if others:
+            raise ValueError("these values run over different members or links")
+        return axis
 
     def reads_of(self, nodes: Iterable[Node]) -> int:
         reads = 0

@@ -3,17 +3,22 @@
 Every formula is a node of one `Graph`. What a formula reads has a slot in a path's memory: time
 first, then the variables that flow, the other variables, the counts, the parameters, the
 uniforms and the values that a delayed body has kept.
+
+A group is described once, whatever its size: a slot or a node on its axis stands for a value in
+each member, and a transition or an event on that axis for one in each. Where such an owner names a
+slot, it means its own member's value, or the only one, unless an index says which member's.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.errors import Span
-from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.ir.graph import Axis, Graph, Node
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,11 @@ class Body:
     draws: int = 0
     stops: bool = False
     later: tuple[Later, ...] = ()
+    indices: tuple[Node | None, ...] = ()  # for each slot; or empty if none has one
+    axis: Axis = 0
+    # Assignments to `other`, made for each link from this member, from the same state as the rest.
+    # It is on the links' axis, and its uniforms follow this body's, afresh for each link.
+    on_links: Body | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +98,9 @@ class Transition:
     reactants: tuple[tuple[int, int], ...]  # slots and orders
     change: tuple[tuple[int, int], ...]  # slots and whole amounts
     body: Body | None
+    axis: Axis = 0  # its rate function has this axis or none
+    reactant_indices: tuple[Node | None, ...] = ()  # as `Body.indices`
+    change_indices: tuple[Node | None, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -99,6 +112,7 @@ class Event:
     body: Body | None
     times: tuple[Node, ...] = ()  # of `at`; `when` holds at these and their repeats
     period: Node | None = None
+    axis: Axis = 0
 
 
 @dataclass(frozen=True)
@@ -120,12 +134,48 @@ class Channel:
     init: Literal["stationary", "mean", "given"]
     arrows: tuple[Arrow, ...]
     is_chosen_mean: bool = False  # `mean=` has made its states variables, while others jump
+    axis: Axis = 0
 
 
 @dataclass(frozen=True)
 class Pulse:
     times: tuple[Node, ...]  # its start, its end and any period
     is_stimulus: bool  # whether it acts on the flow or a rate
+
+
+@dataclass(frozen=True)
+class Links:
+    """Directed links, in the order of their targets. The nodes are slots that `Geometry` fills."""
+
+    axis: Axis
+    source: Node  # by link
+    target: Node
+    start: Node  # by member: the range of the links that lead to it
+    end: Node
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    place: Place
+    axis: Axis
+    links: Links | None
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The sizes and the links of the groups, for some values of the parameters.
+
+    Every index of a `gather`, a body or a transition, and every end of a `total`, is a slot that
+    `indices` fills, or a number. All are known to be in range.
+    """
+
+    extents: tuple[int, ...] = (1,)  # of each axis
+    indices: Mapping[int, IntArray] = field(default_factory=dict)  # by slot
+
+
+Values = Mapping[str, float | FloatArray]
+"""The parameters by name. One that differs by member is an array."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +201,8 @@ class TypedModel:
     first_uniform: int  # a slot
     first_kept: int  # a slot; those from here on hold the kept values of the body that is running
     parameter_values: Callable[[Mapping[str, float]], dict[str, float]]  # all, given some
+    groups: tuple[Group, ...] = ()
+    geometry: Callable[[Values], Geometry] = lambda _: Geometry()
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:

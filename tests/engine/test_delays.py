@@ -35,10 +35,10 @@ def test_bodies_due_together_run_by_age_before_events_and_output(method):
 
 @every_method
 def test_lets_are_kept_and_the_state_is_read_later(method):
-    text = """var x = 0; dx/dt = 1; var then = 0; var now = 0
-              event mark at 1, 2 { let was = x; after 5 { then += was; now += x } }"""
+    text = """var x = 0; dx/dt = 1; var old = 0; var now = 0
+              event mark at 1, 2 { let was = x; after 5 { old += was; now += x } }"""
     result = run(text, 8, method, 0.25, times=[6.5, 8])
-    assert result["then"][0] == pytest.approx([1, 3])
+    assert result["old"][0] == pytest.approx([1, 3])
     assert result["now"][0] == pytest.approx([6, 13])
 
 
