@@ -57,9 +57,10 @@ def concerns(program: Program, sim: Sim) -> dict[str, Concern]:
     for slot, flow in enumerate(program.model.flows, 1):
         path, t, value = array(sim.output.excursions)[3 * slot : 3 * slot + 3]
         if path >= 0:
+            ends = f" {slots.lowest[slot]:g} .. {slots.highest[slot]:g}"
             message = (
                 f"{flow.variable.place}: the flow takes `{flow.variable.name}` out of its "
-                f"range {slots.lowest[slot]:g} .. {slots.highest[slot]:g}: "
+                f"range{'' if sim.given.varied.count else ends}: "  # those are the last path's
                 f"it is {value:.6g} at t = {t:.6g} in path {path:.0f}"
             )
             found[flow.variable.name] = Concern(message, _CERTAIN)

@@ -24,11 +24,13 @@ class Failure:
     def __init__(self, program: Program, settings: Settings, sim: Sim) -> None:
         self._program, self._model, self._settings = program, program.model, settings
         self._tables, self._path = sim.tables, sim.path
+        self._varies = sim.given.varied.count > 0
 
     def error(self) -> Error:
         path, seed = self._path, self._settings.seed
         place, message, hint = _CAUSES[path.status](self)
         if place and path.status in (codes.BAD_SIZE, codes.WRONG_TOTAL, codes.NO_STATIONARY_LAW):
+            message += f" (path {path.number})" * self._varies
             return ModelError(Diagnostic(place.span, message, place.text, hint))
         time = path.value if path.status == codes.EVENTS_ACCUMULATE else path.t
         message += f" (path {path.number}, t = {self._time(time)}, seed {seed})"
@@ -244,7 +246,8 @@ class Failure:
         )
 
     def log_full(self) -> _Cause:
-        message = f"the events or kept jumps need more than {self._settings.log_bytes / 1e9:.3g} GB"
+        message = "the events, kept jumps or pending bodies need more than "
+        message += f"{self._settings.log_bytes / 1e9:.3g} GB"
         return None, message, "do not keep the jumps, record less, or run fewer or shorter paths"
 
     def bad_size(self) -> _Cause:

@@ -46,6 +46,22 @@ class Log:
     values: FloatArray  # (rows, recorded) just after each jump; no columns for events
 
 
+@dataclass(frozen=True)
+class Finals:
+    """The states in which consecutive paths ended, or from which they are to start.
+
+    A row of `values` has the slots of the state in order, the rounding that each variable carries,
+    for each event 1 if it is armed plus 2 if its condition holds, and 1 if the path has stopped.
+    In a start, NaN stands for what the model says, and a single row serves every path.
+
+    `pending` has the time left to each delayed body and the number of its action. Its values are
+    the body's rank in age, the rounding of its time, and then what it has kept.
+    """
+
+    values: FloatArray
+    pending: Log
+
+
 class Concern(NamedTuple):
     """A warning, as the first path that gave cause for it words it, and how many paths did."""
 
@@ -72,6 +88,7 @@ class Batch:
     stop_times: FloatArray  # NaN where the path ran to the end
     events: Log
     jumps: Log | None
+    finals: Finals | None
     method: str  # as used; where batches differ, one that is `adapted` tells more
     reason: str  # why that method, as a clause
     adapted: bool  # whether a path changed method on the way

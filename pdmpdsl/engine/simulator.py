@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.engine import state
+from pdmpdsl.engine import given, state
 from pdmpdsl.engine.binary import kernel_address
 from pdmpdsl.engine.doubts import concerns, suspects
 from pdmpdsl.engine.failures import Failure
 from pdmpdsl.engine.logs import joined_log, make_growing
 from pdmpdsl.engine.methods import plan_run
-from pdmpdsl.engine.records import Batch, Control, Settings, merged
+from pdmpdsl.engine.records import Batch, Control, Finals, Settings, merged
+from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Pending, Table
 from pdmpdsl.engine.state.structs import array, floats, ints, private
@@ -27,17 +30,35 @@ from pdmpdsl.lowering.program import program_of
 
 class Simulator:
     def __init__(
-        self, model: TypedModel, parameters: Mapping[str, float], settings: Settings
+        self,
+        model: TypedModel,
+        parameters: Mapping[str, float],
+        settings: Settings,
+        *,
+        per_path: Mapping[str, FloatArray] | None = None,
+        start: Finals | None = None,
+        leg: int = 0,
+        keeps_finals: bool = True,
     ) -> None:
+        """Prepare to run. `per_path` and `start` have been checked, and cover every path.
+
+        `per_path` has every parameter that differs by path, derived ones too. `leg` counts the
+        runs that this one continues.
+        """
         self._program = program = program_of(model, kernel_address)
         self._settings = settings
         self._plan = plan_run(program, settings)
         memory = program.memory(parameters, settings.rtol, settings.atol)
-        self._workspace = Workspace(program, settings, self._plan, memory)
+        seeded = replace(settings, seed=given.seed_of_leg(settings.seed, leg))
+        self._workspace = Workspace(program, seeded, self._plan, memory)
         self._recorder = program.recorder(tuple(settings.record))
         self._suspects = len(suspects(program))
         kept = (len(each.kept) for body in program.bodies for each in body.later)
         self._pending_width = codes.KEPT + max(kept, default=0)
+        tables, columns = self._workspace.tables, given.varied_columns(program, per_path or {})
+        self._varied = partial(given.varied, program, memory, *columns)
+        self._resumed = given.resumed(start, tables, self._pending_width)
+        self._final_width = given.final_width(tables) * keeps_finals
         self._idle: list[state.Sim] = []
         self._times = np.append(settings.times, np.inf)
         # ctypes releases the GIL for these calls.
@@ -49,15 +70,19 @@ class Simulator:
         """Run paths `first` to `first + count - 1`. Any number of threads may call this at once."""
         cells = (control or Control()).cells
         values = np.empty((len(self._settings.record), count, len(self._settings.times)))
+        finals = np.empty((count, self._final_width))
         starts = [0, (count + 1) // 2, count] if self._plan.thins and count > 1 else [0, count]
         sims, callbacks, room = [], [], self._settings.log_bytes // (len(starts) - 1)
         for half, (start, end) in enumerate(pairwise(starts)):
             sims.append(sim := self._take_workspace())
-            sim.output = self._output(values, start, end)
+            sim.output = self._output(values, finals, start, end)
             sim.path.pending = Pending(heap=Table())
-            logs = sim.output.jumps, sim.output.events, sim.output.history, sim.path.pending.heap
-            for table, width in zip(
-                logs, (2 + len(values), 2, 2, self._pending_width), strict=True
+            for table, width in (
+                (sim.output.jumps, 2 + len(values)),
+                (sim.output.events, 2),
+                (sim.output.history, 2),
+                (sim.output.pending, 4 + self._pending_width - codes.KEPT),
+                (sim.path.pending.heap, self._pending_width),
             ):
                 callbacks.append(make_growing(table, width, end - start, room))
             sim.output.cancel, sim.output.progress = cells, cells[1 + half :]
@@ -67,14 +92,14 @@ class Simulator:
         for done, sim in enumerate(sims, 1):
             self._run_paths(sim.address)
             if sim.path.status != codes.RUNNING:
-                return self._batch(first, values, sims[:done])
-        batch = self._batch(first, values, sims)
+                return self._batch(first, values, finals, sims[:done])
+        batch = self._batch(first, values, finals, sims)
         for sim in sims:
             sim.output = Output()  # lets go of the batch's arrays
         self._idle += sims
         return batch
 
-    def _output(self, values: FloatArray, start: int, end: int) -> Output:
+    def _output(self, values: FloatArray, finals: FloatArray, start: int, end: int) -> Output:
         """Make room for the paths from `start` to `end` of a batch."""
         columns, paths, times = values.shape
         count = end - start
@@ -89,6 +114,9 @@ class Simulator:
             path_count=count,
             jump_counts=ints(count),
             stop_times=floats(count),
+            final_width=self._final_width,
+            finals=finals[start:],
+            pending=Table(),
             keeps_jumps=self._settings.keep_jumps,
             jumps=Table(),
             events=Table(),
@@ -98,12 +126,15 @@ class Simulator:
             excursions=private(np.full((1 + len(self._program.flow), 3), -1.0)),
         )
 
-    def _batch(self, first: int, values: FloatArray, sims: list[state.Sim]) -> Batch:
+    def _batch(
+        self, first: int, values: FloatArray, finals: FloatArray, sims: list[state.Sim]
+    ) -> Batch:
         outputs, last = [sim.output for sim in sims], sims[-1]
         finished = [output.finished for output in outputs]
         adapted = outputs[0].adapted | outputs[-1].adapted
         method, reason = self._plan.outcome(adapted)
         jumps = joined_log([output.jumps for output in outputs], finished)
+        pending = joined_log([output.pending for output in outputs], finished)
         failure = Failure(self._program, self._settings, last)
 
         return Batch(
@@ -113,6 +144,7 @@ class Simulator:
             stop_times=np.concatenate([array(o.stop_times)[: o.finished] for o in outputs]),
             events=joined_log([output.events for output in outputs], finished),
             jumps=jumps if self._settings.keep_jumps else None,
+            finals=Finals(finals[: sum(finished)], pending) if self._final_width else None,
             method=method,
             reason=reason,
             adapted=bool(adapted),
@@ -125,4 +157,4 @@ class Simulator:
         try:
             return self._idle.pop()
         except IndexError:
-            return self._workspace.sim()
+            return self._workspace.sim(Given(varied=self._varied(), resumed=self._resumed))

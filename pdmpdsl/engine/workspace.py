@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
@@ -9,6 +11,7 @@ from pdmpdsl.engine.doubts import suspects
 from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
 from pdmpdsl.engine.records import Settings
 from pdmpdsl.engine.state import Sim, caches, path, scratch
+from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.structs import array, floats, ints, private
 from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.tabulating import tabulate
@@ -33,18 +36,23 @@ class Workspace:
         self, program: Program, settings: Settings, plan: Plan, memory: FloatArray
     ) -> None:
         self._program, self._plan, self._memory = program, plan, memory
-        self._tables = tabulate(program, settings, plan, memory)
+        self._tabulate = partial(tabulate, program, settings, plan, memory)
+        self.tables = self._tabulate()
         self._size, self._bundles = len(program.flow), program.transitions.bundle_count
         self._stride = _padded(self._size + len(program.varies))
         self._functions = _padded(len(program.rate_functions))
 
-    def sim(self) -> Sim:
+    def sim(self, given: Given) -> Sim:
         return Sim(
-            path=self._path(), tables=self._tables, caches=self._caches(), scratch=self._scratch()
+            path=self._path(),
+            tables=self._tabulate() if given.varied.count else self.tables,  # it writes to those
+            caches=self._caches(),
+            scratch=self._scratch(),
+            given=given,
         )
 
     def _path(self) -> path.Path:
-        size, stride, bundles, tables = self._size, self._stride, self._bundles, self._tables
+        size, stride, bundles, tables = self._size, self._stride, self._bundles, self.tables
         return path.Path(
             memory=private(self._memory),
             segment=path.Segment(
@@ -71,7 +79,7 @@ class Workspace:
         )
 
     def _caches(self) -> caches.Caches:
-        start = self._tables.start
+        start = self.tables.start
         width, count = _padded((2 * LANES + 1) * self._bundles + 2 * len(self._program.varies)), 0
         if self._program.rates_follow_one_variable and self._plan.thins:
             count = min(_MOST_CELLS, 1 << (_CELL_WORDS // width).bit_length())
@@ -88,7 +96,7 @@ class Workspace:
         )
 
     def _scratch(self) -> scratch.Scratch:
-        program, tables, stride = self._program, self._tables, self._stride
+        program, tables, stride = self._program, self.tables, self._stride
         unknowns = len(TABLEAUS["radau5"].nodes) * self._size * self._plan.may_be_implicit
         capacity = max(unknowns, min(self._size, MOST_IMPLICIT_VARIABLES)) ** 2
         stages = array(tables.start.stages).reshape(-1, codes.STAGE_WIDTH)

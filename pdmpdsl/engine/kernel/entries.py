@@ -6,6 +6,7 @@ import math
 
 from pdmpdsl.engine.kernel import intervals, numerics, randomness
 from pdmpdsl.engine.kernel.actions import note_excursions
+from pdmpdsl.engine.kernel.carrying import keep_final, take_state
 from pdmpdsl.engine.kernel.compiling import compiled, exported
 from pdmpdsl.engine.kernel.firing import begin_counting
 from pdmpdsl.engine.kernel.hitting import hit
@@ -20,6 +21,7 @@ from pdmpdsl.engine.kernel.starting import set_initial_state
 from pdmpdsl.engine.kernel.stimuli import pass_knots, set_timed
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
 from pdmpdsl.engine.kernel.troughs import set_tolerances
+from pdmpdsl.engine.kernel.varying import take_parameters
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path
@@ -46,6 +48,8 @@ def _begin_path(sim: Sim) -> None:
     segment, slots, solver = sim.path.segment, sim.tables.slots, sim.tables.solver
     for slot in range(slots.count):
         path.memory[slot] = slots.initial[slot]
+    if sim.given.varied.count:
+        take_parameters(sim)
     for place in range(sim.output.suspects * codes.DOUBT_WIDTH):
         path.doubts[place] = 0.0
     path.t = path.disturbed = schedule.next_edge = schedule.blur = control.paced = control.spent = (
@@ -62,7 +66,10 @@ def _begin_path(sim: Sim) -> None:
     begin_counting(path.counter, solver)
     pass_knots(path, sim.tables.knots, 0.0)
     set_timed(sim, False)
-    set_initial_state(sim)
+    if not sim.given.resumed.is_complete:
+        set_initial_state(sim)
+    if sim.given.resumed.width and path.status == RUNNING:
+        take_state(sim)
     for index in range(segment.size):
         size = abs(path.memory[1 + index])
         control.peaks[index] = size if size > 0 else sim.tables.equations.assumed_sizes[index]
@@ -106,6 +113,8 @@ def _end_path(sim: Sim) -> None:
     if path.status == codes.AGAIN:
         prepare_attempt(sim)
         return
+    if output.final_width and path.status <= codes.STOPPED:
+        keep_final(sim)
     if path.status > codes.STOPPED:
         return
     note_excursions(sim)

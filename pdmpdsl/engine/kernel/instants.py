@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pdmpdsl.engine.kernel.actions import run_due
 from pdmpdsl.engine.kernel.arrival import arrive
+from pdmpdsl.engine.kernel.carrying import carried, take_firings
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.events import arm_events, mark_due, settle, watch_progress
 from pdmpdsl.engine.kernel.numerics import doubt, is_finite, resolution
@@ -113,16 +114,22 @@ def _warn_of_time_at_start(sim: Sim) -> None:
         evaluate(events.code, path.memory, scratch.conditions, 0)
         for event in range(events.count):
             is_missed = path.firings.was_true[event] and events.actions[event] >= 0
-            if is_missed and scratch.conditions[event] == 0:
+            if is_missed and scratch.conditions[event] == 0 and not is_finite(carried(sim, event)):
                 suspect = scratch.stateful.count + scratch.timed.count + event
                 doubt(path, suspect, codes.HOLDS_AT_START, 0.0)
 
 
 @compiled
 def pass_start(sim: Sim) -> None:
-    """Treat time 0 as an instant, at which a condition that already holds has not turned true."""
+    """Treat time 0 as an instant, at which a condition that already holds has not turned true,
+    unless an earlier run has left it false."""
     set_switches(sim.path.memory, sim.scratch.stateful, False)
     if arm_events(sim):
         _warn_of_time_at_start(sim)
-    pass_instant(sim, sim.scratch.timed.count > 0)
+    if sim.given.resumed.width:
+        take_firings(sim)
+    if sim.path.status != codes.STOPPED:
+        pass_instant(sim, sim.scratch.timed.count > 0)
+    for event in range(sim.tables.events.count):
+        sim.path.firings.early[event] = 0
     find_next_edge(sim, True)

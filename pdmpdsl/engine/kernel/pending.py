@@ -33,7 +33,7 @@ def _swap(heap: Table, one: int, other: int) -> None:
 
 
 @compiled
-def _add_next_row(heap: Table) -> None:
+def add_next_row(heap: Table) -> None:
     """Take the row just past the heap's end into it."""
     row, heap.rows = heap.rows, heap.rows + 1
     while row and _precedes(
@@ -72,7 +72,7 @@ def gather_due(heap: Table, t: float, blur: float) -> float:
         row = take_first(heap)
         row[codes.DUE], widest = -INF, larger(widest, blur + row[codes.BLUR])
     while heap.rows < count:
-        _add_next_row(heap)
+        add_next_row(heap)
     return widest
 
 
@@ -101,7 +101,7 @@ def put_off(path: Path, tables: Tables, action: int, values: Floats, kept: int) 
     )
     row[codes.SERIAL], row[codes.WHAT] = pending.made, action
     row[codes.GENERATION], row[codes.SINCE] = generation, since
-    for index in range(kept):
-        row[codes.KEPT + index] = values[1 + index]
+    for index in range(heap.width - codes.KEPT):
+        row[codes.KEPT + index] = values[1 + index] if index < kept else 0.0
     pending.made += 1
-    _add_next_row(heap)
+    add_next_row(heap)

@@ -108,12 +108,14 @@ def _heading(switches: Switches, index: int) -> float:
 def find_directions(sim: Sim, switches: Switches, size: int) -> None:
     """Find the side that each tie is sure to take. With `size` 0, only the clocks move."""
     memory, tape = sim.path.memory, switches.tape
+    # A path that goes on from another has a past, though its clock is at 0.
+    age = sim.tables.solver.span if memory[0] == 0 and sim.given.resumed.width else memory[0]
     _expand_here(sim, switches, size)
     for index in range(switches.count):
         heading, rounding = _heading(switches, index), rounding_of(switches, index)
         slope = abs(coefficient(tape, tape.results[index], 1)[0])
         bend = abs(coefficient(tape, tape.results[index], 2)[0])
-        is_quick = switches.is_clock[index] or rounding <= _MOMENT * memory[0] * slope
+        is_quick = switches.is_clock[index] or rounding <= _MOMENT * age * slope
         passes = is_quick and slope * slope > 16 * bend * rounding and is_finite(slope)
         # A way back is believed however slight, or a ball would fall through its floor.
         returns = memory[switches.slots[index] + 1] == 2 + heading

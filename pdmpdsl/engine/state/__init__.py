@@ -1,6 +1,8 @@
 """The records that the kernel works on. Python fills them in, and compiled code reads them.
 
-- `tables` describe the model and the run, and never change.
+- `tables` describe the model and the run, and never change, but for the ranges and the assumed
+  sizes where each path has its own parameters.
+- `given` holds each path's own parameters and initial state.
 - `path` is all that a path in progress has to remember: a copy of it could go on from there.
 - `caches` outlive a path and save time, but cannot change the next one.
 - `scratch` means nothing between two calls of the routine that uses it.
@@ -12,6 +14,7 @@ named "code" is the address of `void function(double *memory, double *out, int64
 """
 
 from pdmpdsl.engine.state.caches import Caches
+from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.scratch import Scratch
@@ -27,3 +30,4 @@ class Sim(Struct):
     caches: Caches
     scratch: Scratch
     output: Output
+    given: Given

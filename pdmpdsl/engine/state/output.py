@@ -19,6 +19,9 @@ class Output(Struct):
     adapted: int  # how paths changed their method
     jump_counts: Ints
     stop_times: Floats
+    final_width: int  # or 0 if the final states are not kept
+    finals: Floats  # these two as `records.Finals` describes them
+    pending: Table
     keeps_jumps: int
     jumps: Table
     events: Table
