@@ -6,10 +6,12 @@ from collections.abc import Callable
 
 from pdmpdsl.engine.records import Settings
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.structs import array
 from pdmpdsl.errors import Diagnostic, Error, ModelError, SimulationError
-from pdmpdsl.ir.model import Channel, Place, Transition
+from pdmpdsl.ir.model import Place
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.actions import Owner
+from pdmpdsl.lowering.naming import Names
 from pdmpdsl.lowering.program import Program
 
 _Cause = tuple[Place | None, str, str]  # where, what happened, and what to try
@@ -23,7 +25,7 @@ _LARGE = 1e6  # a variable this large that stalls the steps is taken to be blowi
 class Failure:
     def __init__(self, program: Program, settings: Settings, sim: Sim) -> None:
         self._program, self._model, self._settings = program, program.model, settings
-        self._tables, self._path = sim.tables, sim.path
+        self._tables, self._path, self._names = sim.tables, sim.path, Names(program)
         self._varies = sim.given.varied.count > 0
 
     def error(self) -> Error:
@@ -34,7 +36,10 @@ class Failure:
             return ModelError(Diagnostic(place.span, message, place.text, hint))
         time = path.value if path.status == codes.EVENTS_ACCUMULATE else path.t
         message += f" (path {path.number}, t = {self._time(time)}, seed {seed})"
-        state = {each.name: float(path.memory[slot]) for slot, each in self._model.state.items()}
+        state = {
+            self._names.state(at).name: float(path.memory[at])
+            for at in range(1, self._program.state_end)
+        }
         report = (
             Diagnostic(place.span, message, place.text, hint) if place else f"{message}; {hint}"
         )
@@ -43,27 +48,26 @@ class Failure:
     def _time(self, t: float) -> str:
         return f"{t:.9g} {self._model.time_unit}".rstrip()
 
-    def _transition(self) -> Transition:
-        return self._model.transitions[self._path.culprit]
+    def _transition(self) -> Owner:
+        return self._names.transition(self._path.culprit)
 
     def _variable(self) -> tuple[Place, str]:
-        flow = self._model.flows[self._path.culprit]
-        return flow.place, flow.variable.name
+        name, place = self._names.flow(self._path.culprit)
+        return place, name
 
     def _assignment(self) -> tuple[Place, str]:
         """Give the place, and the start of a sentence about the new value."""
-        path, target = self._path, self._model.state[self._path.slot]
-        transitions, owners = self._model.transitions, self._program.actions.owners
-        owner = transitions[-1 - path.culprit] if path.culprit < 0 else owners[path.culprit]
+        path, names, target = self._path, self._names, self._names.state(self._path.slot)
+        owner = (
+            names.transition(-1 - path.culprit) if path.culprit < 0 else names.action(path.culprit)
+        )
         if owner is None:
             return target.place, f"`{target.name}` starts at {path.value:.12g}"
         change = f"from {path.memory[path.slot]:.12g} to {path.value:.12g}"
         return owner.place, f"`{owner.name}` takes `{target.name}` {change}"
 
-    def _channel(self) -> Channel:
-        stage = self._model.start[self._path.culprit]
-        assert isinstance(stage, Channel)
-        return stage
+    def _channel(self) -> Owner:
+        return self._names.channel(self._path.culprit)
 
     def bad_rate(self) -> _Cause:
         transition, rate = self._transition(), self._path.value
@@ -116,11 +120,11 @@ class Failure:
 
     def _component(self) -> tuple[Place, str]:
         """Name a variable, or past those the integral of a rate function."""
-        function = self._path.culprit - len(self._model.flows)
+        function = self._path.culprit - self._program.size
         if function < 0:
             place, name = self._variable()
             return place, f"`{name}`"
-        user = next(each for each in self._model.transitions if each.function == function)
+        user = self._names.transition(list(self._program.transitions.functions).index(function))
         return user.place, f"the rate of `{user.name}`"
 
     def step_too_small(self) -> _Cause:
@@ -136,7 +140,7 @@ class Failure:
         )
 
     def _delay(self) -> Owner:
-        owner = self._program.actions.owners[self._path.culprit]
+        owner = self._names.action(self._path.culprit)
         assert owner is not None
         return owner
 
@@ -204,7 +208,7 @@ class Failure:
         )
 
     def events_accumulate(self) -> _Cause:
-        event = self._model.events[self._path.culprit]
+        event = self._names.event(self._path.culprit)
         message = f"the events accumulate: `{event.name}` fires again and again in no time"
         hint = "give it a `rearm` condition, or `stop` the path once the motion is negligible"
         if self._path.segment.stepper == codes.FIXED_STEP:
@@ -212,8 +216,11 @@ class Failure:
         return event.place, message, hint
 
     def switch_chatters(self) -> _Cause:
-        program = self._program
-        reads = program.graph.reads[program.switches.stateful[self._path.culprit].argument]
+        formulas, (item, _) = (
+            self._program.formulas,
+            self._program.stateful.tiling.find(self._path.culprit),
+        )
+        reads = formulas.graph.reads[formulas.switches.stateful[item].argument]
         flows = [flow for slot, flow in enumerate(self._model.flows, 1) if reads >> slot & 1]
         place = flows[0].place if flows else None
         subject = " and ".join(f"`{flow.variable.name}`" for flow in flows) or "time"
@@ -262,8 +269,9 @@ class Failure:
 
     def bad_arrow(self) -> _Cause:
         channel, start, arrow = self._channel(), self._tables.start, self._path.slot
-        ends = (channel.states[each[arrow]] for each in (start.sources, start.targets))
-        name = " -> ".join(self._model.state[slot].name for slot in ends)
+        first = array(start.stages)[self._path.culprit, codes.FIRST_STATE]
+        ends = (start.states[first + each[arrow]] for each in (start.sources, start.targets))
+        name = " -> ".join(self._names.state(slot).name for slot in ends)
         places = (each.place for each in self._model.transitions if each.name == name)
         place = next(places, channel.place)
         fault = "negative" if self._path.value < 0 else "not finite"

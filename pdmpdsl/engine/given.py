@@ -4,57 +4,70 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from itertools import chain
 
 import numpy as np
 
-from pdmpdsl.arrays import FloatArray
+from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Finals
 from pdmpdsl.engine.state import given, tables
 from pdmpdsl.engine.state.structs import floats
 from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.layout import Reference, Rows, Tiling
 from pdmpdsl.lowering.program import Program
-from pdmpdsl.lowering.transitions import Rows
 
 _TAPES = ("timed", "stateful", "drives", "rates", "bounds")  # as `kernel.varying` takes them
 
 
 def varied_columns(
     program: Program, per_path: Mapping[str, FloatArray]
-) -> tuple[list[int], FloatArray]:
-    """Give the slots of the parameters that differ by path, and their values as (paths, slots)."""
+) -> tuple[IntArray, FloatArray]:
+    """Give the addresses of the parameters that differ by path, and their values by path."""
     slots = [program.model.slot(name) for name in per_path]
-    return slots, np.column_stack(list(per_path.values())) if per_path else floats(0)
+    columns = [
+        np.broadcast_to(np.reshape(values, (len(values), -1)), (len(values), count))
+        for values, count in zip(per_path.values(), program.layout.slots.counts[slots], strict=True)
+    ]
+    return program.addresses(slots), np.hstack(columns) if columns else floats(0)
 
 
 def varied(
-    program: Program, memory: FloatArray, slots: list[int], values: FloatArray
+    program: Program, memory: FloatArray, slots: IntArray, values: FloatArray
 ) -> given.Varied:
-    """List all that `Program.memory`, `ranges`, `assumed_sizes` and the tapes make of
-    parameters."""
-    if not slots:
+    """List all that the memory, the ranges, the assumed sizes and the tapes make of parameters."""
+    if not len(slots):
         return given.Varied()
-    graph, model, stored = program.graph, program.model, program._stored
-    ranged = [slot for slot, each in model.state.items() if each.range]
-    registers = (chain.from_iterable(program.tapes[name]._constants.items()) for name in _TAPES)
-    cones = (graph.cone(each, within_constants=False) for each in program._sizes._sources)
-    sources = ([stored[x] for x in cone if x in stored and not graph.reads[x]] for cone in cones)
+    formulas, layout, graph = program.formulas, program.layout, program.formulas.graph
+    ranged, changed = program.addresses(formulas.ranged), {layout.slots.find(at)[0] for at in slots}
+    constants = [program.tapes[name].constants for name in _TAPES]
+    tapes = Tiling([len(registers) for registers, _ in constants]).repeat(range(len(_TAPES)))
+    sources = [
+        Reference(index, layout.stored[x])
+        for index, roots in enumerate(formulas.sizes.sources)
+        for x in graph.cone(roots, within_constants=False)
+        if x in layout.stored
+        and not graph.reads[x]
+        and graph.axes[x] in (0, formulas.flow_axes[index])
+    ]
     moves_edges, moves_rates = (
-        not set(slots).isdisjoint(map(graph.slots.get, graph.cone(roots)))
-        for roots in (program.timed.outputs, model.rate_functions)
+        not changed.isdisjoint(map(graph.slots.get, graph.cone(roots)))
+        for roots in (formulas.timed.outputs.nodes, program.model.rate_functions)
     )
     return given.Varied(
         count=len(slots),
         slots=slots,
         values=values,
-        constants_code=program._constants["constants"],
+        constants_code=program.constants["constants"],
         ranges_code=program.native["ranges"],
         range_count=len(ranged),
         ranged=ranged,
         ends=floats(2 * len(ranged)),
-        registers=tables.Lists.copied_from(Rows(map(list, registers))),
+        registers=tables.Lists.copied_from(
+            Rows(len(_TAPES), tapes, *np.concatenate(constants, axis=1))
+        ),
         size_floors=program.assumed_sizes(np.ones(len(memory))),
-        size_sources=tables.Lists.copied_from(Rows(sources)),
+        size_sources=tables.Lists.copied_from(
+            Rows(program.size, *layout.resolve(formulas.flow_axes, sources)[:2])
+        ),
         moves_edges=moves_edges,
         moves_rates=moves_rates,
     )

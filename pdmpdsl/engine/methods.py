@@ -42,12 +42,12 @@ def _automatic(program: Program, settings: Settings) -> tuple[str, str]:
     if settings.uniforms is not None:
         return "dopri5", "given uniforms define a path only for a hitting-time method"
     if not program.model.transitions:
-        if program.linear is None:
+        if program.formulas.linear is None:
             return "dopri5", "the model has no jumps"
         return "thinning", "the model has no jumps, and its flow has a closed form"
-    if not program.dimensions:
+    if not len(program.dimensions):
         return "thinning", "no rate varies along the flow, so this is Gillespie's method"
-    if program.linear is None:
+    if program.formulas.linear is None:
         return "thinning", "the rates have interval bounds along the flow's dense output"
     return "thinning", "the rates have interval bounds and the flow has a closed form"
 
@@ -62,7 +62,9 @@ def _knots(program: Program, settings: Settings) -> tuple[FloatArray, IntArray, 
         columns = np.r_[0, at], np.r_[levels[0], levels], np.r_[0, slopes, 0]
         for parameter, column in zip(parameters, columns, strict=True):
             times.append(np.r_[-np.inf, at])
-            slots.append(np.full(len(column), program.model.slot(parameter)))
+            slots.append(
+                np.full(len(column), program.layout.address(program.model.slot(parameter)))
+            )
             values.append(column)
     order = np.argsort(np.concatenate(times), kind="stable")
     return np.concatenate(times)[order], np.concatenate(slots)[order], np.concatenate(values)[order]
@@ -77,14 +79,14 @@ def plan_run(program: Program, settings: Settings) -> Plan:
     stepper = codes.IMPLICIT if method == "radau5" else codes.EXPLICIT
     if method in FIXED_STEP_ORDERS:
         stepper = codes.FIXED_STEP
-    elif thins and program.linear is not None:
+    elif thins and program.formulas.linear is not None:
         stepper = codes.CLOSED_FORM
-    is_small = len(program.flow) <= MOST_IMPLICIT_VARIABLES
+    is_small = program.size <= MOST_IMPLICIT_VARIABLES
     is_implicit = asked in ("radau5", *FIXED_STEP_ORDERS) and asked != "euler"
     if is_implicit and not is_small:
         raise Error(
             f"`{asked}` takes at most {MOST_IMPLICIT_VARIABLES} variables that flow, "
-            f"and this model has {len(program.flow)}; use `dopri5`"
+            f"and this model has {program.size}; use `dopri5`"
         )
     may_switch = asked in ("auto", "thinning", "mean") and is_small
     return Plan(

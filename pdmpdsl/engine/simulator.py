@@ -13,7 +13,7 @@ import numpy as np
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine import given, state
 from pdmpdsl.engine.binary import kernel_address
-from pdmpdsl.engine.doubts import concerns, suspects
+from pdmpdsl.engine.doubts import concerns, suspect_count
 from pdmpdsl.engine.failures import Failure
 from pdmpdsl.engine.logs import joined_log, make_growing
 from pdmpdsl.engine.methods import plan_run
@@ -23,7 +23,7 @@ from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Pending, Table
 from pdmpdsl.engine.state.structs import array, floats, ints, private
 from pdmpdsl.engine.workspace import Workspace
-from pdmpdsl.ir.model import TypedModel
+from pdmpdsl.ir.model import TypedModel, Values
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.program import program_of
 
@@ -32,7 +32,7 @@ class Simulator:
     def __init__(
         self,
         model: TypedModel,
-        parameters: Mapping[str, float],
+        parameters: Values,
         settings: Settings,
         *,
         per_path: Mapping[str, FloatArray] | None = None,
@@ -45,15 +45,15 @@ class Simulator:
         `per_path` has every parameter that differs by path, derived ones too. `leg` counts the
         runs that this one continues.
         """
-        self._program = program = program_of(model, kernel_address)
+        self._program = program = program_of(model, parameters, kernel_address)
         self._settings = settings
         self._plan = plan_run(program, settings)
         memory = program.memory(parameters, settings.rtol, settings.atol)
         seeded = replace(settings, seed=given.seed_of_leg(settings.seed, leg))
         self._workspace = Workspace(program, seeded, self._plan, memory)
-        self._recorder = program.recorder(tuple(settings.record))
-        self._suspects = len(suspects(program))
-        kept = (len(each.kept) for body in program.bodies for each in body.later)
+        self._recorder, self._columns = program.recorder(tuple(settings.record))
+        self._suspects = suspect_count(program)
+        kept = (len(each.kept) for body in program.formulas.bodies for each in body.later)
         self._pending_width = codes.KEPT + max(kept, default=0)
         tables, columns = self._workspace.tables, given.varied_columns(program, per_path or {})
         self._varied = partial(given.varied, program, memory, *columns)
@@ -69,7 +69,7 @@ class Simulator:
     def run(self, first: int, count: int, control: Control | None = None) -> Batch:
         """Run paths `first` to `first + count - 1`. Any number of threads may call this at once."""
         cells = (control or Control()).cells
-        values = np.empty((len(self._settings.record), count, len(self._settings.times)))
+        values = np.empty((self._columns, count, len(self._settings.times)))
         finals = np.empty((count, self._final_width))
         starts = [0, (count + 1) // 2, count] if self._plan.thins and count > 1 else [0, count]
         sims, callbacks, room = [], [], self._settings.log_bytes // (len(starts) - 1)
@@ -123,7 +123,7 @@ class Simulator:
             history=Table(),
             doubts=floats(codes.DOUBT_WIDTH * self._suspects),
             suspects=self._suspects,
-            excursions=private(np.full((1 + len(self._program.flow), 3), -1.0)),
+            excursions=private(np.full((1 + self._program.size, 3), -1.0)),
         )
 
     def _batch(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from pdmpdsl import limits
@@ -14,11 +12,11 @@ from pdmpdsl.engine.state import tables
 from pdmpdsl.engine.state.structs import floats, private
 from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.ziggurat import layer_widths
-from pdmpdsl.ir.model import Arrow, Body
+from pdmpdsl.ir.model import Body
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import FAN
+from pdmpdsl.lowering.layout import Values
 from pdmpdsl.lowering.program import Program
-from pdmpdsl.lowering.transitions import Rows
 
 _STAGE_KINDS = {
     "stationary": codes.DRAW_STATIONARY,
@@ -28,21 +26,21 @@ _STAGE_KINDS = {
 
 
 def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArray) -> tables.Tables:
-    model, actions, given = program.model, program.actions, settings.uniforms
-    lowest, highest = program.ranges(memory)
+    model, formulas, address = program.model, program.formulas, program.layout.address
+    (lowest, highest), given = program.ranges(memory), settings.uniforms
     times, slots, values = plan.knots
     return tables.Tables(
         slots=tables.Slots(
-            count=program.graph.slot_count,
-            first_count=1 + len(model.variables),
-            state_end=1 + len(model.state),
-            first_rounding=program.ties.first_slot,
+            count=address(formulas.graph.slot_count),
+            first_count=address(1 + len(model.variables)),
+            state_end=program.state_end,
+            first_rounding=address(formulas.ties.first_slot),
             initial=memory,
             lowest=lowest,
             highest=highest,
         ),
         equations=_equations(program, plan, memory),
-        solver=_solver(settings, plan, any(body.stops for body in actions.bodies)),
+        solver=_solver(settings, plan, any(body.stops for body in formulas.bodies)),
         randomness=tables.Randomness(
             seed=np.uint64(settings.seed).view(np.int64),
             layers=layer_widths(),
@@ -51,71 +49,45 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
         ),
         transitions=tables.Transitions.copied_from(
             program.transitions,
-            actions=actions.of_transitions,
             code=program.native["rates"],
-            single_code=program.native["rate"] if program.has_single_rates else 0,
-            varies=program.varies,
-            may_peak=program.may_peak,
+            single_code=program.native["rate"] if formulas.functions["rate"] else 0,
+            may_peak=formulas.may_peak,
             updates=private(program.transitions.updates),
         ),
         bounding=_bounding(program, plan),
-        actions=tables.Actions(
-            code=program.native["actions"],
-            targets=_lists(body.slots for body in program.bodies),
-            draws=[body.draws for body in actions.bodies],
-            stops=[body.stops for body in actions.bodies],
-            later=_lists(
-                [
-                    x
-                    for at, each in zip(later, body.later, strict=True)
-                    for x in (at, len(each.kept))
-                ]
-                for later, body in zip(actions.later, actions.bodies, strict=True)
-            ),
-            first_kept=model.first_kept,
-            most_pending=limits.PENDING_BODIES,
-            first_uniform=model.first_uniform,
+        actions=tables.Actions.copied_from(
+            program.actions, code=program.native["actions"], most_pending=limits.PENDING_BODIES
         ),
         events=tables.Events(
-            count=len(model.events),
+            count=program.events.size,
             code=program.native["conditions"],
-            actions=actions.of_events,
-            is_timed=[bool(event.times) for event in model.events],
+            actions=program.actions.places(formulas.actions.of_events, program.events),
+            is_timed=program.events.repeat([bool(event.times) for event in model.events]),
         ),
         start=_start(program),
         knots=tables.Knots(count=len(times), times=times, slots=slots, values=values),
     )
 
 
-def _lists(rows: Iterable[Iterable[int]]) -> tables.Lists:
-    return tables.Lists.copied_from(Rows(rows))
-
-
 def _equations(program: Program, plan: Plan, memory: FloatArray) -> tables.Equations:
-    jacobian, size = (
-        program.model.jacobian,
-        len(program.flow) * (len(program.flow) <= MOST_IMPLICIT_VARIABLES),
-    )
-    if jacobian is None:
-        columns, rows = np.divmod(np.arange(size * size), max(size, 1))
-    else:
-        rows, columns = np.reshape(list(jacobian), (-1, 2)).T
+    formulas, size = program.formulas, program.size * (program.size <= MOST_IMPLICIT_VARIABLES)
+    rows, columns = program.pattern or np.divmod(np.arange(size * size), max(size, 1))[::-1]
     return tables.Equations(
         code=program.native["flow"],
         lanes_code=program.rates_in_lanes() if plan.method == "dopri5" else 0,
         linear_code=program.native["linear"],
-        jacobian_code=0 if jacobian is None else program.native["jacobian"],
+        jacobian_code=program.native["jacobian"] if program.pattern else 0,
         entry_count=len(rows),
         rows=rows,
         columns=columns,
         assumed_sizes=program.assumed_sizes(memory),
-        depths=program.depths,
-        period_code=program.native["periods"] if program.has_periods else 0,
-        centre_code=program.native["centres"],
-        centre_count=len(program.centres),
-        all_drives=len(program.flow_drives) + len(program.rate_drives),
+        depths=program.flows.repeat(formulas.depths),
+        period_code=program.native["periods"] if formulas.has_periods else 0,
         drive_code=program.native["drives"],
-        own_drives=len(program.flow_drives),
+        own_drives=program.count(formulas.flow_drives),
+        all_drives=program.count([*formulas.flow_drives, *formulas.rate_drives]),
+        centre_code=program.native["centres"],
+        centre_count=program.count(formulas.centres),
     )
 
 
@@ -152,7 +124,7 @@ def _bounding(program: Program, plan: Plan) -> tables.Bounding:
         level_starts.append(level_starts[-1] + (count // FAN + 1) * FAN)
     # Rough costs in nanoseconds: of a new box, and of a candidate that it cannot decide.
     cost = 100 + 6 * program.tapes["bounds"].length + 3 * program.transitions.count
-    if program.rates_follow_one_variable and plan.thins:
+    if program.formulas.rates_follow_one_variable and plan.thins:
         cost = 100 + 4 * bundles
     return tables.Bounding(
         dimension_count=len(program.dimensions),
@@ -165,25 +137,41 @@ def _bounding(program: Program, plan: Plan) -> tables.Bounding:
 
 
 def _start(program: Program) -> tables.Start:
-    stages: list[tuple[int, ...]] = []
-    states: list[int] = []
-    arrows: list[Arrow] = []
-    for stage, action in zip(program.model.start, program.actions.of_start, strict=True):
+    """List the stages member by member, with the states and the arrows of each together."""
+    layout, start = program.layout, program.model.start
+    tiling = layout.tiling([stage.axis for stage in start])
+    stages = np.zeros((tiling.size, codes.STAGE_WIDTH), dtype=np.int64)
+    stages[:, codes.ACTION] = program.actions.places(program.formulas.actions.of_start, tiling)
+    stages[:, codes.MEMBER] = tiling.members
+    states, arrows = [np.zeros(0)], [np.zeros((0, 4))]
+    shared = Values.of(layout.graph, program.formulas.rate_functions).axes
+    functions = layout.tiling(shared).starts
+    for at, stage in enumerate(start):
         if isinstance(stage, Body):
-            stages.append((codes.ASSIGN, action, 0, 0, 0, 0, 0))
             continue
-        kind, end = _STAGE_KINDS[stage.init], len(arrows) + len(stage.arrows)
-        band = max((abs(arrow.source - arrow.target) for arrow in stage.arrows), default=0)
-        stages.append((kind, action, len(states), len(stage.states), len(arrows), end, band))
-        states += stage.states
-        arrows += stage.arrows
+        rows = stages[tiling.starts[at] : tiling.starts[at + 1]]
+        members, count, moves = np.arange(len(rows)), len(stage.states), len(stage.arrows)
+        rows[:, codes.KIND], rows[:, codes.STATE_COUNT] = _STAGE_KINDS[stage.init], count
+        rows[:, codes.FIRST_STATE] = sum(map(len, states)) + count * members
+        rows[:, codes.FIRST_ARROW] = sum(map(len, arrows)) + moves * members
+        rows[:, codes.END_ARROW] = rows[:, codes.FIRST_ARROW] + moves
+        rows[:, codes.BAND] = max((abs(x.source - x.target) for x in stage.arrows), default=0)
+        states.append((layout.slots.starts[list(stage.states)] + members[:, None]).ravel())
+        first = [(x.source, x.target, x.scale, functions[x.function]) for x in stage.arrows]
+        steps = [(0, 0, 0, shared[x.function] != 0) for x in stage.arrows]
+        arrows.append(
+            (
+                np.reshape(first, (-1, 4)) + np.reshape(steps, (-1, 4)) * members[:, None, None]
+            ).reshape(-1, 4)
+        )
+    sources, targets, scales, used = np.concatenate(arrows).T
     return tables.Start(
         count=len(stages),
         stages=stages,
         is_mean_field=program.model.is_mean_field,
-        states=states,
-        sources=[arrow.source for arrow in arrows],
-        targets=[arrow.target for arrow in arrows],
-        scales=[arrow.scale for arrow in arrows],
-        functions=[arrow.function for arrow in arrows],
+        states=np.concatenate(states),
+        sources=sources,
+        targets=targets,
+        scales=scales,
+        functions=used,
     )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.engine.doubts import suspects
+from pdmpdsl.engine.doubts import suspect_count
 from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
 from pdmpdsl.engine.records import Settings
 from pdmpdsl.engine.state import Sim, caches, path, scratch
@@ -17,7 +17,7 @@ from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.tabulating import tabulate
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import DEGREE, FAN, LANES
-from pdmpdsl.lowering.guards import Guards
+from pdmpdsl.lowering.guards import LaidOutGuards
 from pdmpdsl.lowering.program import Program
 
 _REMEMBERED_EDGES = 4096
@@ -38,9 +38,9 @@ class Workspace:
         self._program, self._plan, self._memory = program, plan, memory
         self._tabulate = partial(tabulate, program, settings, plan, memory)
         self.tables = self._tabulate()
-        self._size, self._bundles = len(program.flow), program.transitions.bundle_count
-        self._stride = _padded(self._size + len(program.varies))
-        self._functions = _padded(len(program.rate_functions))
+        self._size, self._bundles = program.size, program.transitions.bundle_count
+        self._stride = _padded(self._size + program.transitions.function_count)
+        self._functions = _padded(program.count(program.formulas.rate_functions))
 
     def sim(self, given: Given) -> Sim:
         return Sim(
@@ -62,7 +62,7 @@ class Workspace:
                 coefficients=floats((DEGREE + 1) * stride),
                 slopes=floats(_MOST_STAGES * stride),
             ),
-            doubts=floats(codes.DOUBT_WIDTH * len(suspects(self._program))),
+            doubts=floats(codes.DOUBT_WIDTH * suspect_count(self._program)),
             control=path.StepControl.zeros(size),
             rates=path.Rates.zeros(
                 self._functions,
@@ -80,8 +80,11 @@ class Workspace:
 
     def _caches(self) -> caches.Caches:
         start = self.tables.start
-        width, count = _padded((2 * LANES + 1) * self._bundles + 2 * len(self._program.varies)), 0
-        if self._program.rates_follow_one_variable and self._plan.thins:
+        width, count = (
+            _padded((2 * LANES + 1) * self._bundles + 2 * self._program.transitions.function_count),
+            0,
+        )
+        if self._program.formulas.rates_follow_one_variable and self._plan.thins:
             count = min(_MOST_CELLS, 1 << (_CELL_WORDS // width).bit_length())
         return caches.Caches(
             edges=caches.Edges.zeros(_REMEMBERED_EDGES, capacity=_REMEMBERED_EDGES),
@@ -98,10 +101,11 @@ class Workspace:
     def _scratch(self) -> scratch.Scratch:
         program, tables, stride = self._program, self.tables, self._stride
         unknowns = len(TABLEAUS["radau5"].nodes) * self._size * self._plan.may_be_implicit
+        most_outputs = max(map(len, program.formulas.action_outputs), default=0)
         capacity = max(unknowns, min(self._size, MOST_IMPLICIT_VARIABLES)) ** 2
         stages = array(tables.start.stages).reshape(-1, codes.STAGE_WIDTH)
         states, bands = stages[:, codes.STATE_COUNT], stages[:, codes.BAND]
-        rates = len(program.varies)
+        rates = program.transitions.function_count
         signs = scratch.Switches.zeros(
             3 * self._functions + codes.ORDER * rates,
             count=rates,
@@ -118,14 +122,16 @@ class Workspace:
             rate_values=floats(self._functions),
             rate_sums=floats(_padded(tables.transitions.count)),
             tree_sums=floats(self._bundles + FAN),
-            new_values=floats(max((len(each) for each in program.action_outputs), default=0)),
-            centres=floats(2 * len(program.centres)),
+            new_values=floats(
+                most_outputs + len(program.actions.targets.items) * bool(program.model.groups)
+            ),
+            centres=floats(2 * tables.equations.centre_count),
             places=ints(self._size),
             conditions=floats(2 * tables.events.count),
             held=floats(2 * program.stateful.count),
             band=floats((states * np.minimum(states, 2 * bands + 1)).max(initial=0)),
             to_root=floats(states.max(initial=0)),
-            drive_samples=floats(_MOST_STAGES * len(program.drives)),
+            drive_samples=floats(_MOST_STAGES * program.tapes["drives"].count),
             newton=scratch.Newton.zeros(
                 unknowns + 2 * stride,
                 entries=floats(tables.equations.entry_count),
@@ -140,12 +146,11 @@ class Workspace:
             bounded=self._tape("bounds"),
         )
 
-    def _switches(self, guards: Guards, name: str, first_suspect: int) -> scratch.Switches:
-        known = ("count", "kinds", "slots", "is_clock", "snaps", "events")
+    def _switches(self, guards: LaidOutGuards, name: str, first_suspect: int) -> scratch.Switches:
+        known = ("count", "kinds", "slots", "is_clock", "has_clocks", "snaps", "events")
         return scratch.Switches.zeros(
             codes.ORDER * guards.count,
             **{field: getattr(guards, field) for field in known},
-            has_clocks=any(guards.is_clock),
             first_suspect=first_suspect,
             code=self._program.native[name],
             tape=self._tape(name),
@@ -153,5 +158,7 @@ class Workspace:
 
     def _tape(self, name: str) -> scratch.Tape:
         plan, code = self._program.tapes[name], self._program.native["curves"]
-        low, high = (private(plan.registers(self._memory)) for _ in range(2))
+        low, high = (
+            plan.load(floats((codes.ORDER + 1) * plan.width), self._memory) for _ in range(2)
+        )
         return scratch.Tape.copied_from(plan, curve_code=code, low=low, high=high, is_partial=0)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from pdmpdsl.ir.functions import PRIMITIVES
-from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.ir.graph import ACROSS, Graph, Node
 from pdmpdsl.ir.operands import Operand, apply
 
 EPSILON = 2.0**-52
@@ -144,6 +144,11 @@ class Errors:
         given = [self._known.get(operand) for operand in graph.operands[node]]
         if operation == "where":
             return _chosen(graph, node, given)
+        if operation in ACROSS:
+            inner, (term, *where) = given[0], graph.operands[node]
+            if inner is not None and operation == "total":
+                inner = graph.apply("add", inner, relative_error(graph, term, 4 * EPSILON))
+            return None if inner is None else graph.apply(operation, inner, *where)
         if operation in STEPS or (operation in _KEEP_WHOLE + _CHOICES and set(given) == {None}):
             return None
         total = None if operation in _CHOICES else relative_error(graph, node, EPSILON)

@@ -38,6 +38,7 @@ class Graph:
         self.axes: list[Axis] = []
         self.numbers: dict[Node, float] = {}
         self.slots: dict[Node, int] = {}  # of the nodes that are read from memory
+        self.slot_axes: list[Axis] = []
         self.slot_count = 0
         self._known: dict[object, Node] = {}
         self._is_frozen = False
@@ -65,6 +66,7 @@ class Graph:
     def new_slot(self, *, changes: bool = True, axis: Axis = 0) -> Node:
         node = self._add("load", (), 1 << self.slot_count if changes else 0, axis)
         self.slots[node] = self.slot_count
+        self.slot_axes.append(axis)
         self.slot_count += 1
         return node
 

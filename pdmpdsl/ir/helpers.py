@@ -37,8 +37,8 @@ def _erfc(x):
 
 def _pulse(t, start, end, period=None):
     """Give 1 on [start, end), and again every `period` after that."""
-    t = _past_rounding(t)
     if period is not None:
+        t = _past_rounding(t)
         end = end + period * np.floor((t - start) / period)
     return np.where(np.logical_and(start <= t, t < end), 1.0, 0.0)
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import ctypes
 
 from pdmpdsl.lowering.assembly import Assembly, Cases
+from pdmpdsl.lowering.layout import Values
 from pdmpdsl.lowering.machine import Library
 
 _MOST_LINES_TO_OPTIMISE = 3000  # LLVM's optimising back end is superlinear in a block's length
 
 
 class NativeFunctions:
-    def __init__(self, assembly: Assembly, **functions: Cases) -> None:
+    def __init__(self, assembly: Assembly, **functions: Values | Cases) -> None:
         for name, cases in functions.items():
             assembly.function(f"model_{name}", cases)
         text = "\n".join([*assembly.declarations.values(), *assembly.lines])

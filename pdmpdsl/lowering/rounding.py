@@ -13,7 +13,7 @@ from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import Graph, Node
 
 NEVER_NEGATIVE = {"square", *(n for n, each in PRIMITIVES.items() if each.is_never_negative)}
-_KEEP_SIGN = {"add", "mul", "div"}
+_KEEP_SIGN = {"add", "mul", "div", "gather", "total"}
 
 
 class Allowances:

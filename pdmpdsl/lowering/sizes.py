@@ -24,7 +24,8 @@ def read_at_any_depth(graph: Graph, formulas: Sequence[Node], bodies: Sequence[B
         mask |= graph.reads_of(x for each in body.later for x in (each.delay, *each.kept))
         for slot, value in zip(body.slots, body.values, strict=False):
             terms = graph.operands[value] if graph.operations[value] in ("add", "sub") else [value]
-            mask |= graph.reads_of(term for term in terms if graph.slots.get(term) != slot)
+            owns = (graph.operands[x][0] if graph.operations[x] == "gather" else x for x in terms)
+            mask |= graph.reads_of(own for own in owns if graph.slots.get(own) != slot)
     vanishes: dict[Node, int] = {}  # the mask of the inputs that can take a node to zero
     for node in graph.cone(formulas, within_constants=False):
         operation, given = (
@@ -50,7 +51,7 @@ def periods(graph: Graph, formulas: Sequence[Node], variables: Sequence[Node]) -
         if graph.reads[node] and (period := _PERIODIC.get(graph.operations[node])):
             for slot in slots_in(graph.reads[node] & (2 << len(variables)) - 2):
                 slope = derivative(graph, graph.operands[node][0], variables[slot - 1])
-                if slope is not None:
+                if slope is not None and graph.axes[slope] in (0, graph.slot_axes[slot]):
                     turn = graph.apply("div", graph.number(period), graph.apply("abs", slope))
                     found[slot - 1] = graph.apply("min", found[slot - 1], turn)
     return found
@@ -62,12 +63,12 @@ class AssumedSizes:
 
     def __init__(self, graph: Graph, flow: Sequence[Node], bodies: Sequence[Body]) -> None:
         self._graph = graph
-        self._sources = [[node] for node in flow]
+        self.sources = [[node] for node in flow]
         for action in bodies:
             for slot, value in zip(action.slots, action.values, strict=False):
-                if slot <= len(self._sources):
-                    self._sources[slot - 1].append(value)
-        roots = (node for sources in self._sources for node in sources)
+                if slot <= len(self.sources):
+                    self.sources[slot - 1].append(value)
+        roots = (node for sources in self.sources for node in sources)
         self._cone = self._graph.cone(roots, within_constants=False)
 
     def given(self, constant: Callable[[Node], float]) -> list[float]:
@@ -78,4 +79,4 @@ class AssumedSizes:
             else:
                 size = abs(constant(node))
                 least[node] = max(size, _LEAST_SIZE) if 0 < size < _USUAL_SIZE else _USUAL_SIZE
-        return [min(least[node] for node in sources) for sources in self._sources]
+        return [min(least[node] for node in sources) for sources in self.sources]

@@ -6,13 +6,13 @@ from functools import reduce
 from operator import or_
 
 from pdmpdsl.ir.functions import PRIMITIVES
-from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.ir.graph import ACROSS, Graph, Node
 
 _Line = tuple[Node, Node]  # a and b of a + b y
 
-_MONOTONE = {"add", "sub", "mul", "div", "neg", "where", "exp", "exprel"}
+_MONOTONE = {"add", "sub", "mul", "div", "neg", "where", "exp", "exprel", "gather"}
 _MONOTONE |= {name for name, each in PRIMITIVES.items() if each.shape in ("rising", "falling")}
-_POLYNOMIAL = {"load", "add", "sub", "mul", "neg", "square", "where", "unless_nan"}
+_POLYNOMIAL = {"load", "add", "sub", "mul", "neg", "square", "where", "unless_nan", *ACROSS}
 
 
 def linear_form(graph: Graph, flow: list[Node], continuous: int) -> list[Node] | None:

@@ -87,7 +87,7 @@ class SwitchFinder:
     def _switch(self, kind: int, argument: Node) -> Node:
         graph = self._graph
         if (kind, argument) not in self._slots:
-            self._slots[kind, argument] = node = graph.new_slot()
+            self._slots[kind, argument] = node = graph.new_slot(axis=graph.axes[argument])
             graph.new_slot()
             is_timed = not graph.reads[argument] & ~self._timed_mask
             switches = self.timed if is_timed else self.stateful

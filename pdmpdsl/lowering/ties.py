@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pdmpdsl.ir.calculus import EPSILON, Errors, parameter_error, relative_error
-from pdmpdsl.ir.graph import Graph, Node
+from pdmpdsl.ir.graph import ACROSS, Graph, Node
 from pdmpdsl.ir.model import Body, TypedModel
 
 _OF_TIME = 2 * EPSILON
@@ -24,7 +24,9 @@ class Ties(Errors):
     def __init__(self, graph: Graph, model: TypedModel) -> None:
         super().__init__(graph, self._of_slot)
         self._model, self.first_slot = model, graph.slot_count
-        self._carried = [graph.new_slot() for _ in range(1 + len(model.variables))]
+        self._carried = [
+            graph.new_slot(axis=axis) for axis in graph.slot_axes[: 1 + len(model.variables)]
+        ]
         self._needed: set[int] = set()
 
     def carrying(self, bodies: Sequence[Body]) -> list[Body]:
@@ -36,18 +38,24 @@ class Ties(Errors):
 
     def _with_rounding(self, body: Body) -> Body:
         graph, slots, values = self._graph, list(body.slots), list(body.values)
-        for slot, value in zip(body.slots, body.values, strict=False):
+        indices = list(body.indices or [None] * len(slots))
+        for slot, value, index in zip(body.slots, body.values, tuple(indices), strict=False):
             if slot not in self._needed:
                 continue
             most = self._carried[slot]
-            for term in (value, *graph.operands[value]):
+            most = most if index is None else graph.apply("gather", most, index)
+            for term in (
+                value,
+                *(() if graph.operations[value] in ACROSS else graph.operands[value]),
+            ):
                 most = graph.apply(
                     "max", most, self._finite(relative_error(graph, term, _MOST_CARRIED))
                 )
             error = self.of(value)
+            indices.append(index)
             slots.append(self.first_slot + slot)
             values.append(graph.number(0) if error is None else graph.apply("min", error, most))
-        return replace(body, slots=tuple(slots), values=tuple(values))
+        return replace(body, slots=tuple(slots), values=tuple(values), indices=tuple(indices))
 
     def _of_slot(self, node: Node) -> Node | None:
         graph, model, slot = self._graph, self._model, self._graph.slots[node]

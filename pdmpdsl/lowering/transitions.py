@@ -3,123 +3,136 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate, chain
+from collections.abc import Sequence
 
 import numpy as np
 
-from pdmpdsl.ir.graph import mask_of, slots_in
-from pdmpdsl.ir.model import Transition, TypedModel
+from pdmpdsl.arrays import IntArray
+from pdmpdsl.ir.graph import Axis, Node
 from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.actions import ActionTable
 from pdmpdsl.lowering.codes import LANES
-
-Reactants = tuple[tuple[int, int], ...]  # slots and orders
+from pdmpdsl.lowering.formulas import Formulas
+from pdmpdsl.lowering.layout import Layout, Reference, Rows
 
 _MOST_UPDATED = 96  # transitions
 _LARGEST_UPDATE = 1000
 
 
-class Rows:
-    """A list of lists, laid end to end."""
+def _references(
+    item: int, uses: Sequence[tuple[int, int]], indices: Sequence[Node | None]
+) -> list[Reference]:
+    return [
+        Reference(item, slot, indices[at] if indices else None, n)
+        for at, (slot, n) in enumerate(uses)
+    ]
 
-    def __init__(self, rows: Iterable[Iterable[int]]) -> None:
-        items = [list(row) for row in rows]
-        self.starts = np.array([0, *accumulate(map(len, items))], dtype=np.int64)
-        self.items = np.array(list(chain.from_iterable(items)), dtype=np.int64)
 
-
-def _inverted(rows: Iterable[Iterable[int]], size: int) -> list[list[int]]:
-    holders: list[list[int]] = [[] for _ in range(size)]
-    for index, row in enumerate(rows):
-        for item in set(row):
-            holders[item].append(index)
-    return holders
+def _inverted(count: int, holders: IntArray, items: IntArray) -> Rows:
+    """List, for each of so many items, those that hold it, once each."""
+    size = holders.max(initial=0) + 1
+    return Rows(count, *np.divmod(np.unique(items * size + holders), size))
 
 
 class TransitionTable:
-    """Its public attributes are those of `engine.state.tables.Transitions`.
+    """Every member's transitions. Its attributes are those of `engine.state.tables.Transitions`."""
 
-    `sensitivities` gives, for each effect in `codes`, the mask of the slots that cause it.
-    `steady_reads` is, for each rate function, what it reads if it does not vary along the flow.
-    A move that has no source or no target uses `spare_slot`.
-    """
+    def __init__(self, formulas: Formulas, layout: Layout, actions: ActionTable) -> None:
+        self._formulas, self._layout, transitions = formulas, layout, formulas.model.transitions
+        axes, self._spare = [each.axis for each in transitions], layout.address(formulas.spare_slot)
+        self.tiling = tiling = layout.tiling(axes)
+        self.count, members = tiling.size, tiling.members
+        self.scales = np.repeat([each.scale for each in transitions], tiling.counts).astype(float)
+        self.actions = actions.places(formulas.actions.of_transitions, tiling)
 
-    def __init__(
-        self,
-        model: TypedModel,
-        sensitivities: Mapping[int, int],
-        steady_reads: Sequence[int],
-        spare_slot: int,
-    ) -> None:
-        self._model, self._spare_slot, transitions = model, spare_slot, model.transitions
-        self._bundle(transitions)
-        self._readers = _inverted(([s for s, _ in each] for each in self._reactants), spare_slot)
-        touched = [
-            [*(slot for slot, _ in each.change), *(each.body.slots if each.body else ())]
-            for each in transitions
+        self.shared = shared = layout.tiling(formulas.bounded.axes)
+        self.function_count, self.cases, self.varies = (
+            shared.size,
+            shared.cases,
+            shared.repeat(formulas.varies),
+        )
+        own = tiling.repeat([each.function for each in transitions])
+        self.functions = shared.starts[own] + members * (
+            np.array(formulas.bounded.axes, dtype=int)[own] != 0
+        )
+        self._bundle(members)
+        self.bundles_using = _inverted(self.function_count, self.bundles, self.functions)
+        readers, read = formulas.dependence.pairs(
+            layout, formulas.bounded.axes, formulas.steady_routes
+        )
+        self.steady_reading = _inverted(self._spare, readers, read)
+
+        changes = [
+            x
+            for at, each in enumerate(transitions)
+            for x in _references(at, each.change, each.change_indices)
         ]
-        self.count, self.bundle_count = len(transitions), len(self._members)
-        self.function_count = len(steady_reads)
-        self.functions = np.array([each.function for each in transitions], dtype=np.int64)
-        self.scales = np.array([each.scale for each in transitions], dtype=float)
-        self.changes = Rows(chain.from_iterable(each.change) for each in transitions)
-        self.touched, self.members = Rows(touched), Rows(self._members)
-        self.reactants = Rows(map(chain.from_iterable, self._reactants))
-        self.bundles_reading = Rows(self._readers)
-        read = (slots_in(reads & ((1 << spare_slot) - 1)) for reads in steady_reads)
-        self.steady_reading = Rows(_inverted(read, spare_slot))
-        used = (self.functions[each] for each in self._members)
-        self.bundles_using = Rows(_inverted(used, self.function_count))
-        effects = [
-            sum(bit for bit, mask in sensitivities.items() if mask & mask_of(x)) for x in touched
-        ]
-        for index, each in enumerate(transitions):
-            effects[index] |= codes.CONDITIONS if each.body and each.body.later else 0
-        self._list_moves(effects)
+        movers, moved, amounts = layout.resolve(axes, changes)
+        self.changes = Rows(self.count, movers, moved, amounts)
+        transition_of = np.full(actions.tiling.size + 1, -1)
+        transition_of[self.actions] = np.arange(self.count)
+        assigners, assigned = transition_of[actions.assigned[0]], actions.assigned[1]
+        is_state = (assigners >= 0) & (assigned < self._spare)
+        self.touched = Rows(
+            self.count, np.r_[movers, assigners[is_state]], np.r_[moved, assigned[is_state]]
+        )
+        self._list_moves(movers, moved, amounts)
         self._lay_out_in_lanes()
 
-    def _bundle(self, transitions: Sequence[Transition]) -> None:
-        sharing: dict[Reactants, list[int]] = defaultdict(list)
-        for index, transition in enumerate(transitions):
-            sharing[transition.reactants].append(index)
-        self._reactants: list[Reactants] = []
-        self._members: list[list[int]] = []
-        for shared, members in sharing.items():
-            for first in range(0, len(members), LANES):
-                self._reactants.append(shared)
-                self._members.append(members[first : first + LANES])
+    def _bundle(self, members: IntArray) -> None:
+        sharing: dict[tuple[Axis, tuple[Reference, ...]], list[int]] = defaultdict(list)
+        for index, each in enumerate(self._formulas.model.transitions):
+            sharing[each.axis, tuple(_references(0, each.reactants, each.reactant_indices))].append(
+                index
+            )
+        axes: list[Axis] = []
+        reactants: list[Reference] = []
+        bundle, lane = np.zeros((2, len(self.tiling.counts)), dtype=np.int64)
+        for (axis, shared), indices in sharing.items():
+            for first in range(0, len(indices), LANES):
+                together = indices[first : first + LANES]
+                bundle[together], lane[together] = len(axes), range(len(together))
+                reactants += [each._replace(item=len(axes)) for each in shared]
+                axes.append(axis)
+        bundles = self._layout.tiling(axes)
+        self.bundle_count = bundles.size
+        self.bundles = self.tiling.repeat(bundles.starts[bundle]) + members
+        self.rows = self.bundles * LANES + self.tiling.repeat(lane)
+        self.members = Rows(self.bundle_count, self.bundles, np.arange(self.count))
+        readers, read, orders = self._layout.resolve(axes, reactants)
+        self.reactants = Rows(self.bundle_count, readers, read, orders)
+        self.bundles_reading = _inverted(self._spare, readers, read)
+        self._orders = np.bincount(readers, orders, self.bundle_count + 1)
 
-    def _list_moves(self, effects: Sequence[int]) -> None:
-        self.rows = np.zeros(self.count, dtype=np.int64)
+    def _list_moves(self, movers: IntArray, moved: IntArray, amounts: IntArray) -> None:
+        """A move is plain if it takes one unit from one count to another, changes no weight but
+        theirs, and cannot leave a range. The spare slot and bundle stand for no count."""
+        formulas, reading, none = self._formulas, self.bundles_reading, self.bundle_count
+        readers = np.diff(reading.starts)[moved]
+        reader = np.where(readers > 0, np.append(reading.items, none)[reading.starts[moved]], none)
+        is_simple = (readers == 0) | ((readers == 1) & (self._orders[reader] == 1))
+        is_simple &= (amounts == 1) | ((amounts == -1) & (reader == self.bundles[movers]))
+        effects = self.tiling.repeat(formulas.effects)
+        is_plain = (self.tiling.repeat(formulas.may_be_plain) != 0) & (
+            effects & codes.STEADY_RATES == 0
+        )
+        is_plain[movers[~is_simple]] = False
+
+        own = np.zeros((self.count, codes.MOVE_WIDTH), dtype=np.int64)
+        own[:, codes.TRANSITION], own[:, codes.EFFECTS], own[:, codes.IS_PLAIN] = (
+            np.arange(self.count),
+            effects,
+            is_plain,
+        )
+        own[:, [codes.SOURCE, codes.TARGET]], own[:, [codes.SOURCE_BUNDLE, codes.TARGET_BUNDLE]] = (
+            self._spare,
+            none,
+        )
+        own[movers, np.where(amounts < 0, codes.SOURCE, codes.TARGET)] = moved
+        own[movers, np.where(amounts < 0, codes.SOURCE_BUNDLE, codes.TARGET_BUNDLE)] = reader
         self.moves = np.zeros((self.bundle_count * LANES, codes.MOVE_WIDTH), dtype=np.int64)
         self.moves[:, codes.TRANSITION] = -1
-        for bundle, members in enumerate(self._members):
-            for row, index in enumerate(members, bundle * LANES):
-                self.rows[index] = row
-                self.moves[row, : codes.SOURCE] = index, effects[index]
-                plain = self._plain_move(self._model.transitions[index], bundle)
-                if plain and not effects[index] & codes.STEADY_RATES:
-                    self.moves[row, codes.SOURCE : codes.IS_PLAIN + 1] = *plain, 1
-        self.bundles = self.rows // LANES
-
-    def _plain_move(self, transition: Transition, bundle: int) -> tuple[int, ...] | None:
-        """Give source, target and their bundles, if it moves one unit and cannot leave a range."""
-        model, amounts = self._model, sorted(amount for _, amount in transition.change)
-        if transition.body or amounts not in ([-1, 1], [-1], [1]):
-            return None
-        slots = {-1: self._spare_slot, 1: self._spare_slot}
-        bundles = {-1: self.bundle_count, 1: self.bundle_count}
-        for slot, amount in transition.change:
-            readers = self._readers[slot]
-            if [self._reactants[reader] for reader in readers] not in ([], [((slot, 1),)]):
-                return None
-            if amount < 0 and readers != [bundle]:
-                return None
-            ends = model.state[slot].range
-            if ends and model.graph.numbers.get(ends[amount > 0]) != (np.inf if amount > 0 else 0):
-                return None
-            slots[amount], bundles[amount] = slot, readers[0] if readers else bundles[amount]
-        return slots[-1], slots[1], bundles[-1], bundles[1]
+        self.moves[self.rows] = own
 
     def _lay_out_in_lanes(self) -> None:
         """Place the rates for the hitting-time methods. For a small model, the whole effect of

@@ -100,8 +100,8 @@ def test_auto_leaves_thinning_where_a_rate_has_no_bound():
 
 
 def test_a_rate_above_its_bound_is_an_error(monkeypatch):
-    honest = TapePlan.registers
-    monkeypatch.setattr(TapePlan, "registers", lambda plan, memory: honest(plan, memory / 2))
+    honest = TapePlan.load
+    monkeypatch.setattr(TapePlan, "load", lambda plan, to, memory: honest(plan, to, memory / 2))
     with pytest.raises(pdmpdsl.SimulationError, match="outside the bounds"):
         run("param k = 100\n" + TICK.format("k * (1 + t)"), 100, "thinning")
 

@@ -14,10 +14,12 @@ from pdmpdsl.engine.state.scratch import Tape
 from pdmpdsl.ir.evaluation import in_numpy
 from pdmpdsl.ir.functions import FUNCTIONS, PRIMITIVES
 from pdmpdsl.ir.graph import Graph
+from pdmpdsl.ir.model import Geometry
 from pdmpdsl.lowering.assembly import Assembly, LaneAssembly
+from pdmpdsl.lowering.formulas import formulas_of
 from pdmpdsl.lowering.lanes import without_calls
+from pdmpdsl.lowering.layout import Layout, Values
 from pdmpdsl.lowering.native import NativeFunctions
-from pdmpdsl.lowering.program import program_of
 from pdmpdsl.lowering.tapes import TapePlan, curves_in
 
 UNARY = {
@@ -53,10 +55,14 @@ class Compiled:
         self.inputs = {name: self.graph.new_slot() for name in "xy"}
         self.root = self.node(tree)
         self.nodes = self.graph.cone([self.root])
+        curves = [[self.graph.apply(name, 0)] for name in curves_in(self.graph)]
+        constants = [
+            node for node in self.nodes if self.graph.operands[node] and not self.graph.reads[node]
+        ]
+        self.layout = Layout(self.graph, Geometry(), constants, ())
+        assembly = Assembly(self.layout, self.graph.slots, kernel_address)
         self.native = NativeFunctions(
-            Assembly(self.graph, self.graph.slots, kernel_address),
-            all=[self.nodes],
-            curves=[[self.graph.apply(name, 0)] for name in curves_in(self.graph)],
+            assembly, all=[self.nodes], curves=curves, constants=[constants]
         )
 
     def node(self, tree):
@@ -71,13 +77,10 @@ class Compiled:
         return out
 
     def enclosure(self, xs, ys):
-        memory = self.values(xs[0], ys[0])
-        constants = {
-            node: 2 + at for at, node in enumerate(self.nodes) if not self.graph.reads[node]
-        }
-        memory = np.r_[0, 0, memory]
-        plan = TapePlan(self.graph, self.graph.slots | constants, 2, [self.root])
-        low, high = plan.registers(memory), plan.registers(memory)
+        memory = np.zeros(self.layout.slots.size)
+        self.native.call("constants", memory.ctypes.data, memory[2:].ctypes.data)
+        plan = TapePlan(self.layout, 2, Values([self.root], [0]))
+        low, high = (plan.load(np.zeros(plan.width), memory) for _ in range(2))
         tape = Tape.copied_from(
             plan, curve_code=self.native["curves"], low=low, high=high, is_partial=0
         )
@@ -114,7 +117,10 @@ def test_each_operation_agrees_with_numpy_and_is_enclosed(name):
 def test_exponentials_in_vector_lanes_are_right_to_rounding(name):
     graph = Graph()
     roots = without_calls(graph, [graph.apply(name, graph.new_slot())])
-    native = NativeFunctions(LaneAssembly(graph, graph.slots, kernel_address, 1), lanes=[roots])
+    native = NativeFunctions(
+        LaneAssembly(Layout(graph, Geometry(), (), ()), graph.slots, kernel_address, 1),
+        lanes=[roots],
+    )
     ends = [0, 1e-300, -1e-9, 0.3399, -0.3401, 800, -800, np.nan]
     for points in [ends, *np.linspace(-700, 700, 800).reshape(-1, 8), np.linspace(-1, 1, 8)]:
         lanes = np.array([points, points], dtype=float)
@@ -150,7 +156,7 @@ def test_random_expressions_stay_in_their_enclosures(tree, xs, ys):
 )
 def test_a_closed_form_is_used_where_there_is_one_and_agrees_with_dopri5(flow, is_closed):
     model = pdmpdsl.loads(f"param k = 2; count n = 3; var x = 2; var y = 1; {flow}")
-    assert (program_of(model._typed(), kernel_address).linear is not None) == is_closed
+    assert (formulas_of(model._typed()).linear is not None) == is_closed
     if "if" not in flow:
         closed, numerical = (
             pdmpdsl.simulate(model, 4, method=method, rtol=1e-12) for method in ("auto", "dopri5")

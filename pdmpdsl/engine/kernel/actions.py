@@ -9,6 +9,7 @@ from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down, shift
 from pdmpdsl.engine.kernel.randomness import generate, next_uniform
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.engine.state.tables import Slots, Solver, Tables
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import RUNNING
@@ -71,36 +72,55 @@ def _vet(path: Path, tables: Tables, slot: int, value: float, starting: bool) ->
 
 
 @compiled
-def act(sim: Sim, action: int, starting: bool) -> None:
-    """Make an action's draws and assignments. A failure leaves the state as it was."""
+def _prepare(sim: Sim, action: int, drawn: int, values: Floats, starting: bool) -> None:
+    """Make an action's draws, after so many others, and compute and vet its new values."""
     path, actions = sim.path, sim.tables.actions
-    memory, slots = path.memory, sim.tables.slots
-    for draw in range(actions.draws[action]):
+    for draw in range(drawn, drawn + actions.draws[action]):
         # A replay repeats the draws, but not the candidates that thinning drew between them.
-        u = (
-            generate(path.draws)
-            if sim.tables.solver.thins
-            else next_uniform(path, sim.tables.randomness)
-        )
-        memory[actions.first_uniform + draw] = u
-    evaluate(actions.code, memory, sim.scratch.new_values, action)
-    first, end = actions.targets.starts[action], actions.targets.starts[action + 1]
+        thins = sim.tables.solver.thins
+        u = generate(path.draws) if thins else next_uniform(path, sim.tables.randomness)
+        path.memory[actions.first_uniform + draw] = u
+    evaluate(actions.code, path.memory, values, actions.cases[action])
+    first = actions.targets.starts[action]
+    for at in range(first, actions.targets.starts[action + 1]):
+        fault = _vet(path, sim.tables, actions.targets.items[at], values[at - first], starting)
+        if fault != RUNNING and path.status <= codes.STOPPED:
+            path.slot = actions.targets.items[at]
+            fail(path, fault, action, values[at - first])
+
+
+@inlined
+def _assign(memory: Floats, tables: Tables, action: int, values: Floats) -> Floats:
+    """Write an action's new values, and return what follows them."""
+    targets, slots = tables.actions.targets, tables.slots
+    first, end = targets.starts[action], targets.starts[action + 1]
     for at in range(first, end):
-        slot, value = actions.targets.items[at], sim.scratch.new_values[at - first]
-        fault = _vet(path, sim.tables, slot, value, starting)
-        if fault != RUNNING:
-            path.slot = slot
-            fail(path, fault, action, value)
-            return
-    for at in range(first, end):
-        slot, value = actions.targets.items[at], sim.scratch.new_values[at - first]
+        slot, value = targets.items[at], values[at - first]
         memory[slot] = (
             round_down(value + 0.5) if slots.first_count <= slot < slots.state_end else value
         )
-    values = shifted(sim.scratch.new_values, end - first)
-    for at in range(actions.later.starts[action], actions.later.starts[action + 1], 2):
-        put_off(path, sim.tables, actions.later.items[at], values, actions.later.items[at + 1])
-        values = shifted(values, 1 + actions.later.items[at + 1])
+    return shifted(values, end - first)
+
+
+@compiled
+def act(sim: Sim, action: int, starting: bool) -> None:
+    """Make an action's draws and assignments. A failure leaves the state as it was."""
+    path, actions, values = sim.path, sim.tables.actions, sim.scratch.new_values
+    later, links, starts = actions.later, actions.on_links, actions.targets.starts
+    _prepare(sim, action, 0, values, starting)
+    free = shifted(values, starts[action + 1] - starts[action])
+    for at in range(later.starts[action], later.starts[action + 1], 2):
+        put_off(path, sim.tables, later.items[at], free, later.items[at + 1])
+        free = shifted(free, 1 + later.items[at + 1])
+    of_links = free
+    for at in range(links.starts[action], links.starts[action + 1]):
+        _prepare(sim, links.items[at], actions.draws[action], free, starting)
+        free = shifted(free, starts[links.items[at] + 1] - starts[links.items[at]])
+    if path.status > codes.STOPPED:
+        return
+    _assign(path.memory, sim.tables, action, values)
+    for at in range(links.starts[action], links.starts[action + 1]):
+        of_links = _assign(path.memory, sim.tables, links.items[at], of_links)
     if actions.stops[action] and path.status == RUNNING:
         path.status = codes.STOPPED
 

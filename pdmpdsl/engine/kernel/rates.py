@@ -54,7 +54,7 @@ def rate_function(sim: Sim, function: int) -> float:
         transitions.single_code or transitions.code,
         sim.path.memory,
         sim.scratch.rate_values,
-        function,
+        transitions.cases[function] if transitions.single_code else 0,
     )
     return sim.scratch.rate_values[0 if transitions.single_code else function]
 

@@ -88,8 +88,9 @@ def _update_law(sim: Sim, stage: int) -> None:
     """Solve for a channel's stationary law, unless its rates are those of the last path."""
     path, laws, start, at = sim.path, sim.caches.laws, sim.tables.start, stage * STAGE_WIDTH
     changed = False
-    set_switches(path.memory, sim.scratch.stateful, False)
-    evaluate(sim.tables.transitions.code, path.memory, sim.scratch.rate_values, 0)
+    if start.stages[at + codes.MEMBER] == 0:  # the rates of all members are found together
+        set_switches(path.memory, sim.scratch.stateful, False)
+        evaluate(sim.tables.transitions.code, path.memory, sim.scratch.rate_values, 0)
     for arrow in range(start.stages[at + codes.FIRST_ARROW], start.stages[at + codes.END_ARROW]):
         rate = start.scales[arrow] * sim.scratch.rate_values[start.functions[arrow]]
         if not 0 <= rate < INF:
@@ -143,7 +144,7 @@ def _fill_channel(sim: Sim, stage: int) -> None:
         sim.tables.actions.code,
         path.memory,
         sim.scratch.new_values,
-        start.stages[at + codes.ACTION],
+        sim.tables.actions.cases[start.stages[at + codes.ACTION]],
     )
     size = sim.scratch.new_values[0]
     if not 0 <= size < INF or not (start.is_mean_field or is_whole(size)):

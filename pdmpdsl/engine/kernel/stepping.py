@@ -42,7 +42,7 @@ def _closed_form(sim: Sim) -> None:
     path, segment, step = sim.path, sim.path.segment, INF
     evaluate(sim.tables.equations.linear_code, path.memory, sim.scratch.components, 0)
     for index in range(segment.size):
-        source, growth = sim.scratch.components[2 * index], sim.scratch.components[2 * index + 1]
+        source, growth = sim.scratch.components[index], sim.scratch.components[segment.size + index]
         slope = source + growth * segment.initial[index]
         if not is_finite(slope):
             fail(path, codes.BAD_FLOW, index, slope)

@@ -34,8 +34,8 @@ def take_parameters(sim: Sim) -> None:
     evaluate(varied.constants_code, memory, shifted(memory, slots.count), 0)
     evaluate(varied.ranges_code, memory, varied.ends, 0)
     for index in range(varied.range_count):
-        slots.lowest[varied.ranged[index]] = varied.ends[2 * index]
-        slots.highest[varied.ranged[index]] = varied.ends[2 * index + 1]
+        slots.lowest[varied.ranged[index]] = varied.ends[index]
+        slots.highest[varied.ranged[index]] = varied.ends[varied.range_count + index]
     _load_constants(scratch.timed.tape, varied.registers, 0, memory)
     _load_constants(scratch.stateful.tape, varied.registers, 1, memory)
     _load_constants(scratch.drives, varied.registers, 2, memory)

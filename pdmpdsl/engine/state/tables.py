@@ -97,6 +97,7 @@ class Transitions(Struct):
     function_count: int
     code: int  # every rate function
     single_code: int  # one rate function, or 0
+    cases: Ints  # by rate function, for that code
     varies: Ints  # by rate function: whether it does so along the flow
     may_peak: int  # whether a rate function is not monotone
     positions: Ints  # by transition: consecutive ones are in one lane of consecutive vectors
@@ -120,7 +121,9 @@ class Actions(Struct):
     """Sets of assignments: the bodies of jumps and events, and initial values."""
 
     code: int
+    cases: Ints  # by action, for that code
     targets: Lists
+    on_links: Lists  # action -> its parts, one for each link from its member
     draws: Ints
     stops: Ints
     later: Lists  # action -> delayed action, number of kept values, delayed action, ...
