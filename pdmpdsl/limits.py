@@ -18,6 +18,10 @@ TRANSITIONS = 100_000
 REACTANT_ORDER = 100
 PRODUCT_COEFFICIENT = 10**9
 
+GROUP_MEMBERS = 1_000_000
+GROUP_LINKS = 20_000_000
+MEMBERS_UNDER_WHERE = 2_000  # `links where` tries every pair
+
 EXPANDED_TERMS = 100_000  # numbers, names and operations in the bodies of all distinct calls
 NESTED_TERMS = 20_000  # the same for calls that functions make, which can grow exponentially
 RANDOM_DEPTH = 50  # of the operations around a draw

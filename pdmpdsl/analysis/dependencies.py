@@ -64,13 +64,13 @@ def bottom_up(rule: Rewrite) -> Rewrite:
             return done[expression]
         for node in subexpressions([expression], known=done):
             arguments = tuple(done[argument] for argument in node.args)
-            done[node] = rule(node if arguments == node.args else _rebuilt(node, arguments))
+            done[node] = rule(node if arguments == node.args else rebuilt(node, arguments))
         return done[expression]
 
     return rewrite
 
 
-def _rebuilt(node: sp.Expr, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
+def rebuilt(node: sp.Expr, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
     """Give a node other arguments, without letting SymPy start on 3 ** 10 ** 9."""
     if node.is_Function:
         return node.func(*arguments, evaluate=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from pdmpdsl.model.functions import referent
 from pdmpdsl.model.symbolic import Arrow, SymbolicModel, Transition
 
 # A higher power of the counts stays inside the function.
@@ -99,7 +100,7 @@ class _CountPuller:
 
     def split(self, transition: Transition) -> tuple[tuple[tuple[sp.Symbol, int], ...], sp.Expr]:
         reactants = transition.reactants
-        if reactants and all(count in self._products for count, _ in reactants):
+        if reactants and all(referent(count) in self._products for count, _ in reactants):
             return reactants, transition.propensity
         counts, rest = self._pull(transition.rate)
         return tuple((count, 1) for count in counts), rest

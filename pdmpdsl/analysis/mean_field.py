@@ -12,7 +12,6 @@ import sympy as sp
 from pdmpdsl.analysis.algebra import Algebra
 from pdmpdsl.analysis.dependencies import (
     Rewrite,
-    base_symbols,
     bottom_up,
     definition_values,
     operands,
@@ -21,6 +20,7 @@ from pdmpdsl.analysis.dependencies import (
 )
 from pdmpdsl.errors import Diagnostic, ModelError, Span
 from pdmpdsl.model import functions
+from pdmpdsl.model.functions import referent
 from pdmpdsl.model.symbolic import Assignment, Body, Definition, Flow, SymbolicModel, Transition
 
 _MEANS: dict[type, Callable[..., sp.Expr]] = {
@@ -70,7 +70,8 @@ def partly_mean_field(model: SymbolicModel, names: Collection[str]) -> SymbolicM
 
     def body(old: Body) -> Body:
         new = (
-            replace(a, value=at_mean(a.value)) if a.target in chosen else a for a in old.assignments
+            replace(a, value=at_mean(a.value)) if referent(a.target) in chosen else a
+            for a in old.assignments
         )
         later = (replace(each, body=body(each.body)) for each in old.later)
         return replace(old, assignments=tuple(new), later=tuple(later))
@@ -109,20 +110,26 @@ def partly_mean_field(model: SymbolicModel, names: Collection[str]) -> SymbolicM
 
 def _drift(transition: Transition, chosen: set[sp.Symbol]) -> Transition | None:
     """Return the part of a transition that changes the chosen counts, if it has one."""
-    change = tuple(step for step in transition.change if step[0] in chosen)
-    assignments = tuple(a for a in transition.body.assignments if a.target in chosen)
+    change = tuple(step for step in transition.change if referent(step[0]) in chosen)
+    assignments = tuple(a for a in transition.body.assignments if referent(a.target) in chosen)
     later = tuple(
         each
         for each in transition.body.later
-        if any(a.target in chosen for body in each.body.nested() for a in body.assignments)
+        if any(
+            referent(a.target) in chosen for body in each.body.nested() for a in body.assignments
+        )
     )
     if not (change or assignments or later):
         return None
-    counted = tuple(reactant for reactant in transition.reactants if reactant[0] not in chosen)
+    counted = tuple(
+        reactant for reactant in transition.reactants if referent(reactant[0]) not in chosen
+    )
     return replace(
         transition,
         propensity=replace(transition, reactants=counted).rate,
-        reactants=tuple(reactant for reactant in transition.reactants if reactant[0] in chosen),
+        reactants=tuple(
+            reactant for reactant in transition.reactants if referent(reactant[0]) in chosen
+        ),
         change=change,
         body=Body(assignments, later=later),
     )
@@ -134,16 +141,19 @@ def _rest(
     """Return a transition without its change to the chosen counts, which are now real."""
     amounts = (
         # An amount that decays can pass 0 by the error of a step, but a rate must not.
-        (functions.Maximum(x, 0) if x in never_negative else x) ** order / factorial(order)
+        (functions.Maximum(x, 0) if referent(x) in never_negative else x) ** order
+        / factorial(order)
         for x, order in transition.reactants
-        if x in chosen
+        if referent(x) in chosen
     )
-    assignments = tuple(a for a in transition.body.assignments if a.target not in chosen)
+    assignments = tuple(a for a in transition.body.assignments if referent(a.target) not in chosen)
     return replace(
         transition,
         propensity=sp.Mul(transition.propensity, *amounts),
-        reactants=tuple(reactant for reactant in transition.reactants if reactant[0] not in chosen),
-        change=tuple(step for step in transition.change if step[0] not in chosen),
+        reactants=tuple(
+            reactant for reactant in transition.reactants if referent(reactant[0]) not in chosen
+        ),
+        change=tuple(step for step in transition.change if referent(step[0]) not in chosen),
         body=replace(transition.body, assignments=assignments),
     )
 
@@ -165,7 +175,7 @@ def _with_means(model: SymbolicModel) -> tuple[Rewrite, tuple[Definition, ...]]:
 
 def _without_uniforms(body: Body) -> Body:
     later = tuple(replace(each, body=_without_uniforms(each.body)) for each in body.later)
-    return replace(body, uniforms=(), later=later)
+    return replace(body, uniforms=(), link_uniforms=(), later=later)
 
 
 def _at_mean(node: sp.Expr) -> sp.Expr:
@@ -174,13 +184,21 @@ def _at_mean(node: sp.Expr) -> sp.Expr:
 
 def _sentinels(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
     """Make jumps that never fire, so that the engine still reports a negative rate."""
-    first: dict[sp.Expr, Transition] = {}
+    first: dict[tuple[sp.Expr, str, bool], Transition] = {}
     for transition in transitions:
         size, shape = transition.propensity.as_coeff_Mul()
         if size < 0 or not (shape == 1 or isinstance(shape, sp.exp)):
-            first.setdefault(shape if size > 0 else -shape, transition)
+            first.setdefault(
+                (shape if size > 0 else -shape, transition.group, transition.on_links), transition
+            )
     return tuple(
-        Transition(each.name, functions.Minimum(each.propensity, 0), (), (), Body(), each.span)
+        replace(
+            each,
+            propensity=functions.Minimum(each.propensity, 0),
+            reactants=(),
+            change=(),
+            body=Body(),
+        )
         for each in first.values()
     )
 
@@ -196,8 +214,19 @@ def _flows(model: SymbolicModel) -> tuple[Flow, ...]:
         rate = sp.Mul(transition.propensity, *reactants)
         increments = [(a.target, a.value - a.target) for a in transition.body.assignments]
         for target, increment in (*transition.change, *increments):
-            terms[target].append(increment * rate)
+            terms[referent(target)].append(_inflow(model, transition, target, increment * rate))
     return tuple(Flow(s, sp.Add(*terms[s]), span) for s, span in spans.items() if s in terms)
+
+
+def _inflow(
+    model: SymbolicModel, transition: Transition, target: sp.Expr, term: sp.Expr
+) -> sp.Expr:
+    """Return what all the copies of a transition add to the derivative of its target."""
+    index = next((each.index for each in model.groups if each.name == transition.group), 0)
+    on_links = transition.on_links or isinstance(target, functions.Other)
+    if target.is_Symbol and not on_links and (not index or model.group_of(target.name)):
+        return term
+    return functions.Inflow(term, target, index, int(on_links))
 
 
 def _refuse_jumps_without_limit(model: SymbolicModel, hint: str) -> None:
@@ -239,7 +268,7 @@ class _Judge:
             return f"it multiplies `{target.name}`"
         if assignment.operator == "=":
             expanded = self._algebra.expand(increment)
-            if target in base_symbols([expanded], self._values):
+            if target in subexpressions([expanded], self._values):
                 return f"it resets `{target.name}`"
         if self._draws_in(increment) is None:
             return f"the change in `{target.name}` is not linear in its random draws"

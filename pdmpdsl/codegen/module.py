@@ -11,11 +11,13 @@ import sympy as sp
 from pdmpdsl.analysis.dependencies import Values, definition_values
 from pdmpdsl.analysis.derivatives import jacobian
 from pdmpdsl.analysis.factors import FactoredRate, factor_rates
+from pdmpdsl.analysis.layout import Layout
 from pdmpdsl.codegen import FORMAT_VERSION
+from pdmpdsl.codegen.groups import group_constants, target_key
 from pdmpdsl.codegen.literals import display, literal, long_string
 from pdmpdsl.codegen.names import Identifiers
 from pdmpdsl.codegen.printer import nearest_float
-from pdmpdsl.codegen.python import Block, helper_texts, wrapped
+from pdmpdsl.codegen.python import Block, geometry_text, helper_texts, wrapped
 from pdmpdsl.codegen.show.text import TextPrinter
 from pdmpdsl.codegen.stages import Stage, initial_stages
 from pdmpdsl.codegen.templating import render
@@ -70,18 +72,25 @@ def _rate_labels(functions: Sequence[sp.Expr]) -> list[str]:
     return list(labels)
 
 
+def _on(axis: int) -> list[str]:
+    return [f"axis={axis}"] if axis else []
+
+
 class _Writer:
     """Writes the functions and the tables, and notes which helpers they call."""
 
     def __init__(self, model: SymbolicModel) -> None:
+        self._layout = Layout(model)
+        self._indices, model = self._layout.indices, self._layout.model
         self._model, self._line = model, model.sources.line
         self._values = definition_values(model)
         self._factors = factor_rates(model)
         declared: list[Any] = [*model.parameters, *model.variables, *model.counts]
         self._names = Identifiers(item.symbol.name for item in [*declared, *model.definitions])
         self._function_names = Identifiers(())
-        self._fields = [self._names[parameter.symbol.name] for parameter in model.parameters]
-        self._spellings = {p.symbol: f"p.{self._names[p.symbol.name]}" for p in model.parameters}
+        in_p = [*(parameter.symbol for parameter in model.parameters), *self._indices.axes]
+        self._fields = [self._names[symbol.name] for symbol in in_p]
+        self._spellings = {symbol: f"p.{self._names[symbol.name]}" for symbol in in_p}
         self._spellings[TIME] = "t"
         self._slots = {state.symbol: f"y[{i}]" for i, state in enumerate(model.variables)}
         self._slots |= {state.symbol: f"theta[{i}]" for i, state in enumerate(model.counts)}
@@ -92,11 +101,13 @@ class _Writer:
     def module(self, findings: Mapping[str, Any] | None) -> str:
         model = self._model
         flows = {flow.variable: flow.derivative for flow in model.flows}
+        observables = [d.symbol for d in model.definitions if d.recordable]
+        variables = [variable.symbol for variable in model.variables]
         functions = {
-            "f": self._stacked([flows.get(v.symbol, sp.S.Zero) for v in model.variables]),
+            "f": self._stacked([flows.get(v, sp.S.Zero) for v in variables], variables),
             "rate_functions": self._stacked(self._factors.functions),
             "jacobian": self._jacobian(),
-            "observables": self._stacked([d.symbol for d in model.definitions if d.recordable]),
+            "observables": self._stacked(observables, observables),
         }
         tables, bodies, on_arrays = {}, {}, ["rates", *filter(functions.get, functions)]
         for name, rows in {
@@ -117,7 +128,11 @@ class _Writer:
             bodies=bodies,
             ranges=self._ranges(),
             fields=self._fields,
-            constants={name: literal(value) for name, value in _constants(model).items()},
+            constants={
+                name: literal(value)
+                for name, value in (_constants(model) | group_constants(self._layout)).items()
+            },
+            geometry=geometry_text() if model.groups else "",
             source=long_string(model.source),
             findings=literal(findings),
             helpers=helper_texts(set().union(*self._helpers_called)),
@@ -141,8 +156,9 @@ class _Writer:
 
     def _parameters(self) -> _Function:
         defaults = {parameter.symbol: parameter.default for parameter in self._model.parameters}
-        values = self._values | defaults
-        block = Block(list(defaults), self._names, values, {}, {}, frozenset(defaults))
+        values = self._values | defaults | self._indices.values
+        single = frozenset(x for x in defaults if not self._model.group_of(x.name))
+        block = Block([*defaults, *self._indices.values], self._names, values, {}, {}, single)
         self._helpers_called.append(block.helpers)
         statements = ["values = _by_model_name(values)", *block.statements]
         return _Function("**values", statements, display("Parameters(", self._fields, ")"))
@@ -162,14 +178,20 @@ class _Writer:
         ]
         return _Function("p", block.statements, display("{", items, "}"))
 
-    def _stacked(self, rows: Sequence[sp.Expr]) -> _Function:
+    def _stacked(self, rows: Sequence[sp.Expr], names: Sequence[sp.Symbol] = ()) -> _Function:
         block = self._block(rows)
         listed = display("[", (wrapped(block.value(row)) for row in rows), "]")
-        result = display("_stack(", [listed, _ARGUMENTS], ")")
+        rest = _ARGUMENTS
+        if self._model.groups:
+            axes = [self._layout.axis_of_name(x.name) for x in names] or map(
+                self._layout.axis, rows
+            )
+            rest = f"{tuple(axes)}, p"
+        result = display("_stack(", [listed, rest], ")")
         return _Function(_ARGUMENTS, block.statements, result)
 
     def _jacobian(self) -> _Function | None:
-        matrix = jacobian(self._model)
+        matrix = None if self._model.groups else jacobian(self._model)
         if matrix is None:
             return None
         block = self._block(list(matrix.entries.values()), matrix.definitions)
@@ -182,9 +204,10 @@ class _Writer:
         return f"{literal(nearest_float(rate.scale))}, _RATE[{self._rates[rate.function]}]"
 
     def _transition(self, transition: Transition, rate: FactoredRate) -> str:
-        change = literal({count.name: step for count, step in transition.change})
-        reactants = literal(tuple((count.name, order) for count, order in rate.reactants))
-        effects = self._effects(f"jump {transition.name}", transition.body)
+        change = literal({target_key(count): step for count, step in transition.change})
+        reactants = literal(tuple((target_key(count), order) for count, order in rate.reactants))
+        axis = self._indices.axis(transition.group, on_links=transition.on_links)
+        effects = [*self._effects(f"jump {transition.name}", transition.body, axis), *_on(axis)]
         rest = ", ".join(
             [self._rate(rate), reactants, f"line={self._line(transition.span)}", *effects]
         )
@@ -202,16 +225,25 @@ class _Writer:
         if event.period is not None:
             period = self._scalar(f"every {event.name}", event.period, Block.operand)
             fields.append(f"period={period}")
-        return f"Event({', '.join([*fields, *self._effects(f'event {event.name}', event.body)])})"
+        axis = self._indices.axis(event.group)
+        fields += self._effects(f"event {event.name}", event.body, axis)
+        return f"Event({', '.join([*fields, *_on(axis)])})"
 
     def _effects(
-        self, title: str, body: Body, kept: Sequence[sp.Symbol] | None = None
+        self, title: str, body: Body, axis: int, kept: Sequence[sp.Symbol] | None = None
     ) -> list[str]:
         """Write the fields of a body. Only a delayed one has `kept` values."""
         arguments = f"{_ARGUMENTS}, u" if kept is None else f"{_ARGUMENTS}, u, _kept"
         fields = [f"draws={len(body.uniforms)}"] if body.uniforms else []
-        if body.assignments:
-            new = {assignment.target: assignment.value for assignment in body.assignments}
+        new = {assignment.target: assignment.value for assignment in body.assignments}
+        if by_link := {
+            x: new.pop(x) for x in list(new) if axis and self._layout.axis(x) not in (0, axis)
+        }:
+            uniforms = (*body.uniforms, *body.link_uniforms)
+            block = self._block(list(by_link.values()), uniforms=uniforms, kept=kept or ())
+            function = self._assigning(f"{title} on links", block, by_link, arguments)
+            fields += [f"on_links={function}", f"link_draws={len(body.link_uniforms)}"]
+        if new:
             block = self._block(list(new.values()), uniforms=body.uniforms, kept=kept or ())
             fields.insert(0, f"body={self._assigning(title, block, new, arguments)}")
         rows = []
@@ -220,7 +252,9 @@ class _Writer:
             block = self._block(values, uniforms=body.uniforms, kept=kept or ())
             result = display("[", (wrapped(block.value(value)) for value in values), "]")
             schedule = self._add_body(f"delay in {title}", arguments, block, result)
-            inner = self._effects(f"{title} later", later.body, [name for name, _ in later.kept])
+            inner = self._effects(
+                f"{title} later", later.body, axis, [name for name, _ in later.kept]
+            )
             own = [schedule, f"keeps={len(later.kept)}", f"line={self._line(later.span)}"]
             rows.append(display("Later(", [*own, *inner], ")"))
         fields += [f"later={display('(', rows, ')')}"] if rows else []
@@ -234,7 +268,8 @@ class _Writer:
         block = self._block(list(values), values, uniforms)
         new = {symbol: symbol for symbol in values}
         body = self._assigning("initial values", block, new, f"{_ARGUMENTS}, u")
-        return f"Values({body}, draws={len(uniforms)})"
+        axis = self._layout.axis_of_name(states[0].symbol.name)
+        return f"Values({', '.join([body, f'draws={len(uniforms)}', *_on(axis)])})"
 
     def _channel(self, channel: Channel) -> str:
         rates = self._factors.arrows
@@ -242,14 +277,19 @@ class _Writer:
         size = self._scalar(f"size of {channel.name}", channel.size, Block.operand)
         states, init = literal(tuple(s.name for s in channel.states)), literal(channel.init)
         fields = [literal(channel.name), states, size, init, display("(", arrows, ")")]
-        return display("Channel(", [*fields, f"line={self._line(channel.span)}"], ")")
+        fields.append(f"line={self._line(channel.span)}")
+        fields += [f"gates={channel.gates}"] if channel.gates else []
+        axis = self._layout.axis_of_name(channel.states[0].name)
+        return display("Channel(", [*fields, *_on(axis)], ")")
 
     def _scalar(self, title: str, value: sp.Expr, code: Callable[[Block, sp.Expr], str]) -> str:
         block = self._block([value])
         return self._add_body(title, _ARGUMENTS, block, code(block, value))
 
     def _assigning(self, title: str, block: Block, new: Values, arguments: str) -> str:
-        items = [f"{literal(s.name)}: {wrapped(block.value(value))}" for s, value in new.items()]
+        items = [
+            f"{literal(target_key(s))}: {wrapped(block.value(value))}" for s, value in new.items()
+        ]
         return self._add_body(title, arguments, block, display("{", items, "}"))
 
     def _add_body(self, title: str, arguments: str, block: Block, result: str) -> str:

@@ -8,12 +8,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from pdmpdsl import limits
 from pdmpdsl.analysis.dependencies import Values, operands, subexpressions
+from pdmpdsl.analysis.indices import GIVEN, Quoted
 from pdmpdsl.codegen.literals import literal
 from pdmpdsl.codegen.names import Identifiers
 from pdmpdsl.codegen.printer import Binding, Printer, Text, function_name, nearest_float
-from pdmpdsl.ir import helpers
+from pdmpdsl.ir import geometry, helpers
 from pdmpdsl.ir.functions import FUNCTIONS
 from pdmpdsl.model import functions
 
@@ -30,6 +33,13 @@ def helper_texts(called: set[str]) -> list[str]:
             texts.append(inspect.getsource(function).rstrip())
             called = called | set(function.__code__.co_names) - {"np"}
     return texts
+
+
+def geometry_text() -> str:
+    """Give the source of `ir.geometry`, with the limits that it imports."""
+    source = inspect.getsource(geometry)
+    bounds = [f"{name} = {getattr(limits, name):_}" for name in vars(geometry) if name.isupper()]
+    return "\n".join(bounds) + "\n\n\n" + source[source.index("class LayoutError") :].rstrip()
 
 
 def wrapped(text: Text) -> str:
@@ -123,6 +133,10 @@ class Block(Printer):
         return Text(literal(number), Binding.PRODUCT if number < 0 else Binding.ATOM)
 
     def atom(self, node: sp.Expr) -> Text:
+        if isinstance(node, Quoted):
+            return Text(literal(node.name[1:]))
+        if node == GIVEN:
+            return Text("values")
         if node.is_Symbol:
             return Text(self._spellings.get(node) or self._names[node.name])
         return Text(_CONSTANTS.get(node, literal(math.nan)))
@@ -141,6 +155,8 @@ class Block(Printer):
         arguments = [self.operand(argument) for argument in node.args]
         if isinstance(node, functions.Where):
             arguments[0] = self.truth(node.args[0])
+        if isinstance(node, AppliedUndef):  # a function of `ir.geometry`
+            return Text(f"{node.name}({', '.join(arguments)})")
         if isinstance(node, sp.cot):  # SymPy's own spelling of a shifted tangent
             return Text(f"1.0 / np.tan({arguments[0]})", Binding.PRODUCT)
         callee = "np.where" if isinstance(node, functions.Where) else FUNCTIONS[name].numpy

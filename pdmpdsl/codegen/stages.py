@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from pdmpdsl.analysis.dependencies import definition_values, needed_definitions
+from pdmpdsl.analysis.dependencies import definition_values, needed_definitions, subexpressions
+from pdmpdsl.analysis.indices import GATHER, TOTAL
 from pdmpdsl.model.symbolic import Channel, State, SymbolicModel
 
 Stage = list[State] | Channel
@@ -30,12 +31,22 @@ def initial_stages(model: SymbolicModel) -> list[Stage]:
     def place(item: State | Channel) -> list[tuple[int, int]]:
         return model.position(item.span)
 
+    values = definition_values(model)
+
+    def can_join(state: State, stage: list[State]) -> bool:
+        """Tell whether a state can be set with a stage, which is run member by member."""
+        if not model.groups:
+            return True
+        reaches = any(x.func in (GATHER, TOTAL) for x in subexpressions([state.initial], values))
+        first, own = (model.group_of(each.symbol.name) for each in (stage[0], state))
+        return first == own and not reaches
+
     stages: list[Stage] = []
     for symbol in needed_definitions(sorted(items, key=lambda key: place(items[key])), needs):
         item = items.get(symbol)
         if isinstance(item, Channel):
             stages.append(item)
-        elif item and stages and isinstance(stages[-1], list):
+        elif item and stages and isinstance(stages[-1], list) and can_join(item, stages[-1]):
             stages[-1].append(item)
         elif item:
             stages.append([item])

@@ -135,6 +135,9 @@ class Channel:
     arrows: tuple[Arrow, ...]
     is_chosen_mean: bool = False  # `mean=` has made its states variables, while others jump
     axis: Axis = 0
+    gates: tuple[
+        int, ...
+    ] = ()  # their powers, if it has gates; the first counts fastest in `states`
 
 
 @dataclass(frozen=True)
@@ -200,7 +203,7 @@ class TypedModel:
     waveforms: Mapping[str, tuple[str, ...]]  # the parameters that play each: since, level, slope
     first_uniform: int  # a slot
     first_kept: int  # a slot; those from here on hold the kept values of the body that is running
-    parameter_values: Callable[[Mapping[str, float]], dict[str, float]]  # all, given some
+    parameter_values: Callable[[Values], Values]  # all, given some
     groups: tuple[Group, ...] = ()
     geometry: Callable[[Values], Geometry] = lambda _: Geometry()
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
-from types import MappingProxyType, ModuleType, SimpleNamespace
+from functools import lru_cache
+from types import MappingProxyType, ModuleType
 from typing import Any
 
-from pdmpdsl.ir.calculus import STEPS, Errors, parameter_error
-from pdmpdsl.ir.evaluation import values_of
+import numpy as np
+
 from pdmpdsl.ir.graph import Graph, Node
 from pdmpdsl.ir.model import (
     Arrow,
@@ -17,13 +17,18 @@ from pdmpdsl.ir.model import (
     Channel,
     Event,
     Flow,
+    Geometry,
+    Group,
     Later,
+    Links,
     Pulse,
     Quantity,
     Transition,
     TypedModel,
+    Values,
 )
-from pdmpdsl.ir.operands import Operand, node_of
+from pdmpdsl.ir.operands import Operand
+from pdmpdsl.ir.parameters import ParameterProgram
 from pdmpdsl.ir.sources import Sources
 from pdmpdsl.ir.tracing import Tracer
 
@@ -33,6 +38,7 @@ CONTENTS = (
     *("Parameters", "parameters", "ranges", "f", "rate_functions", "jacobian", "observables"),
 )
 _VAST = 2.0**46
+_Key = str | tuple[str, str]  # a name, perhaps with that of an index
 
 
 def source_of(module: ModuleType) -> str:
@@ -43,6 +49,14 @@ def warnings_of(module: ModuleType, file: str) -> list[str]:
     """Return what the compiler warned of when it wrote a module. Format 1 has no warnings."""
     place = Sources(module.SOURCE, file).place
     return [f"{place(line)}: {text}" for line, text in getattr(module, "WARNINGS", ())]
+
+
+def has_groups(module: ModuleType) -> bool:
+    return hasattr(module, "GROUPS")
+
+
+def _axis(owner: Any) -> int:
+    return getattr(owner, "axis", 0)  # only a module with groups has axes
 
 
 def _later(owner: Any) -> tuple[Any, ...]:
@@ -63,18 +77,26 @@ class _Reader:
         self._flowing = [name for name in module.VARIABLES if name in module.FLOWS]
         resting = [name for name in module.VARIABLES if name not in module.FLOWS]
         played = {name for names in module.WAVEFORMS.values() for name in names}
+        self._axes = axes = getattr(module, "AXES", {})
+        indices = getattr(module, "INDICES", {})
         time = graph.new_slot()
         self._nodes = {
-            name: graph.new_slot() for name in (*self._flowing, *resting, *module.COUNTS)
+            name: graph.new_slot(axis=axes.get(name, 0))
+            for name in (*self._flowing, *resting, *module.COUNTS)
         }
-        self._nodes |= {name: graph.new_slot(changes=name in played) for name in module.PARAMETERS}
+        self._nodes |= {
+            name: graph.new_slot(changes=name in played, axis=axes.get(name, 0))
+            for name in module.PARAMETERS
+        }
+        self._indices = {x: graph.new_slot(changes=False, axis=axis) for x, axis in indices.items()}
         self._first_uniform = graph.slot_count
         owners = [*module.TRANSITIONS, *module.EVENTS, *module.INITIAL]
         for owner in owners:
             owners += _later(owner)
-        draws, keeps = (
-            max((getattr(x, n, 0) for x in owners), default=0) for n in ("draws", "keeps")
+        draws = max(
+            (getattr(x, "draws", 0) + getattr(x, "link_draws", 0) for x in owners), default=0
         )
+        keeps = max((getattr(x, "keeps", 0) for x in owners), default=0)
         self._uniforms = [Operand(graph, graph.new_slot()) for _ in range(draws)]
         self._first_kept = graph.slot_count
         self._kept = [Operand(graph, graph.new_slot()) for _ in range(keeps)]
@@ -82,6 +104,7 @@ class _Reader:
             [Operand(graph, self._nodes[name]) for name in names]
             for names in (module.VARIABLES, module.COUNTS, module.PARAMETERS)
         )
+        p += [Operand(graph, node) for node in self._indices.values()]
         self._arguments = Operand(graph, time), y, theta, module.Parameters(*p)
 
     def model(self) -> TypedModel:
@@ -89,7 +112,9 @@ class _Reader:
         derivatives = dict(zip(module.VARIABLES, self._all(module.f), strict=True))
         rate_functions = self._all(module.rate_functions)
         stimuli = set(pulses)
-        self._nodes |= zip(module.OBSERVABLES, self._all(module.observables), strict=True)
+        observed = zip(module.OBSERVABLES, self._all(module.observables), strict=True)
+        self._nodes |= {name: self._spread(name, node) for name, node in observed}
+        program = ParameterProgram(module, self._place)
         start = tuple(stage for each in module.INITIAL for stage in self._stages(each))
         quantities = self._quantities()
 
@@ -119,36 +144,44 @@ class _Reader:
             waveforms=MappingProxyType(module.WAVEFORMS),
             first_uniform=self._first_uniform,
             first_kept=self._first_kept,
-            parameter_values=self._parameter_values(),
+            parameter_values=program.values,
+            groups=self._groups(),
+            geometry=self._geometry(program),
             graph=self._graph.frozen(),
         )
 
-    def _parameter_values(self) -> Callable[[Mapping[str, float]], dict[str, float]]:
-        """Give a function from some parameters to all, whose comparisons allow for rounding."""
-        module, graph, defaults = self._module, Graph(), dict[str, tuple[Node, Node]]()
+    def _groups(self) -> tuple[Group, ...]:
+        groups = []
+        for name, row in getattr(self._module, "GROUPS", {}).items():
+            axis, ends = self._graph.axes[self._indices[row["index"]]], row["links"]
+            links = Links(axis + 1, *(self._indices[end] for end in ends)) if ends else None
+            groups.append(Group(name, self._place(row["line"]), axis, links))
+        return tuple(groups)
 
-        def get(name: str, default: Operand | float) -> Operand:
-            defaults[name] = graph.new_slot(changes=False), node_of(graph, default)
-            return Operand(graph, defaults[name][0])
+    def _geometry(self, program: ParameterProgram) -> Callable[[Values], Geometry]:
+        slots = {name: self._graph.slots[node] for name, node in self._indices.items()}
+        extents = getattr(self._module, "EXTENTS", ())[1:]
 
-        settable = {"_by_model_name": lambda _: SimpleNamespace(get=get)}
-        Tracer(vars(module) | settable, graph).call(module.parameters)
-        if set(STEPS).isdisjoint(graph.operations):  # as is usual, and NumPy is quicker
-            return lambda given: dict(
-                zip(module.PARAMETERS, map(float, module.parameters(**given)), strict=True)
-            )
-        errors = Errors(graph, partial(parameter_error, graph))
-        tolerant = errors.everywhere([default for _, default in defaults.values()])
+        def geometry(parameters: Values) -> Geometry:
+            found = program.indices(parameters) if slots else {}
+            indices = {slots[name]: np.array(x, dtype=np.int64) for name, x in found.items()}
+            return Geometry((1, *(int(found[name]) for name in extents)), indices)
 
-        def compute(given: Mapping[str, float]) -> dict[str, float]:
-            known: dict[Node, float] = {}
-            for (name, (node, _)), default in zip(defaults.items(), tolerant, strict=True):
-                known[node] = (
-                    given[name] if name in given else values_of(graph, [default], known)[0]
-                )
-            return {name: known[defaults[name][0]] for name in module.PARAMETERS}
+        return geometry
 
-        return compute
+    def _spread(self, name: str, node: Node) -> Node:
+        """Put a group's named value on its axis, even if it is the same for every member."""
+        graph = self._graph
+        if graph.axes[node] or name not in self._axes:
+            return node
+        index = self._indices[self._module.GROUPS[name.partition(".")[0]]["index"]]
+        return graph.apply("where", graph.apply("lt", index, graph.number(0)), node, node)
+
+    def _targets(self, keys: Iterable[_Key]) -> tuple[tuple[int, ...], tuple[Node | None, ...]]:
+        """Give the slots that keys name, and their indices if any has one."""
+        pairs = [(key, "") if isinstance(key, str) else key for key in keys]
+        indices = tuple(self._indices.get(index) for _, index in pairs)
+        return tuple(self._slot(name) for name, _ in pairs), indices if any(indices) else ()
 
     def _slot(self, name: str) -> int:
         return self._graph.slots[self._nodes[name]]
@@ -172,7 +205,7 @@ class _Reader:
             for name, x in self._nodes.items()
         }
 
-    def _body(self, owner: Any, *kept: list[Operand]) -> Body:
+    def _body(self, owner: Any, axis: int, *kept: list[Operand]) -> Body:
         """Trace a body. A delayed one takes its kept values as one more argument."""
         call, node = self._tracer.call, self._tracer.node
         arguments = *self._arguments, self._uniforms[: owner.draws], *kept
@@ -180,20 +213,36 @@ class _Reader:
         values, later = tuple(map(node, new.values())), []
         for each in _later(owner):
             delay, *held = map(node, call(each.schedule, *arguments))
-            inner = self._body(each, self._kept[: each.keeps])
+            inner = self._body(each, axis, self._kept[: each.keeps])
             later.append(Later(delay, tuple(held), inner, self._place(each.line)))
         stops = getattr(owner, "stops", False)
-        return Body(tuple(map(self._slot, new)), values, owner.draws, stops, tuple(later))
+        on_links = None
+        if getattr(owner, "on_links", None):
+            uniforms = self._uniforms[: owner.draws + owner.link_draws]
+            by_link = call(owner.on_links, *self._arguments, uniforms, *kept)
+            slots, indices = self._targets(by_link)
+            given = tuple(map(node, by_link.values()))
+            on_links = Body(slots, given, owner.link_draws, indices=indices, axis=axis + 1)
+        slots, indices = self._targets(new)
+        return Body(slots, values, owner.draws, stops, tuple(later), indices, axis, on_links)
 
     def _effect(self, owner: Any) -> Body | None:
         acts = owner.body or owner.stops or owner.draws or _later(owner)
-        return self._body(owner) if acts else None
+        acts = acts or getattr(owner, "on_links", None)
+        return self._body(owner, _axis(owner)) if acts else None
 
     def _transition(self, each: Any) -> Transition:
-        reactants = tuple(sorted((self._slot(name), order) for name, order in each.reactants))
-        change = tuple((self._slot(name), step) for name, step in each.change.items() if step)
+        taken = sorted(each.reactants, key=lambda pair: (self._targets([pair[0]])[0], pair[1]))
+        steps = {key: step for key, step in each.change.items() if step}
+        slots, reactant_indices = self._targets(key for key, _ in taken)
+        reactants = tuple(zip(slots, (order for _, order in taken), strict=True))
+        slots, change_indices = self._targets(steps)
+        change = tuple(zip(slots, steps.values(), strict=True))
         place, body = self._place(each.line), self._effect(each)
-        return Transition(each.name, place, each.scale, each.function, reactants, change, body)
+        in_group = _axis(each), reactant_indices, change_indices
+        return Transition(
+            each.name, place, each.scale, each.function, reactants, change, body, *in_group
+        )
 
     def _event(self, each: Any) -> Event:
         rearm = self._one(each.rearm) if each.rearm else self._graph.number(1)
@@ -201,16 +250,17 @@ class _Reader:
         times = self._all(each.times) if getattr(each, "times", None) else ()  # not in format 1
         period = self._one(each.period) if times and each.period else None
         when, body = self._one(each.when), self._effect(each)
-        return Event(each.name, place, when, rearm, body, times, period)
+        return Event(each.name, place, when, rearm, body, times, period, _axis(each))
 
     def _stages(self, each: Any) -> list[Body | Channel]:
         if not isinstance(each, self._module.Channel):
-            return [self._body(each)]
+            return [self._body(each, _axis(each))]
         states, arrows = tuple(map(self._slot, each.states)), tuple(Arrow(*a) for a in each.arrows)
         place = self._place(each.line)
         size = self._one(each.size)
         is_mean = not self._module.MEAN_FIELD and each.states[0] in self._module.VARIABLES
-        channel = Channel(each.name, place, size, states, each.init, arrows, is_mean)
+        axis, gates = _axis(each), getattr(each, "gates", ())  # format 1 has no gates
+        channel = Channel(each.name, place, size, states, each.init, arrows, is_mean, axis, gates)
         if not is_mean or each.init == "given":
             return [channel]
         # The stationary law itself is the rounded mean of a vast channel, scaled to the real size.
@@ -218,7 +268,7 @@ class _Reader:
         vast = apply("where", apply("lt", size, number(0)), size, number(_VAST))
         share = apply("mul", size, number(1 / _VAST))
         scaled = tuple(apply("mul", self._nodes[name], share) for name in each.states)
-        return [replace(channel, size=vast, init="mean"), Body(states, scaled)]
+        return [replace(channel, size=vast, init="mean"), Body(states, scaled, axis=axis)]
 
     def _jacobian(self) -> Mapping[tuple[int, int], Node]:
         index = [self._slot(name) - 1 for name in self._module.VARIABLES]

@@ -36,6 +36,8 @@ class Tracer:
             **namespace,
             **calls,
             "np": SimpleNamespace(pi=math.pi, e=math.e, inf=math.inf, nan=math.nan, **in_numpy),
+            "_gather": partial(apply, graph, "gather"),
+            "_total": partial(apply, graph, "total"),
             "_stack": lambda values, *_: values,
             "_matrix": lambda size, entries, *_: entries,
             "_pulse": self._pulse,
@@ -43,6 +45,10 @@ class Tracer:
         }
         for draw in (row.numpy for row in FUNCTIONS.values() if row.is_draw):
             self._globals[draw] = partial(self.call, getattr(helpers, draw))
+
+    def stand_in(self, functions: Mapping[str, object]) -> None:
+        """Have the module's code call these in place of its own functions."""
+        self._globals.update(functions)
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
         plain = inspect.unwrap(function)

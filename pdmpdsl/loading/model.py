@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import html
-import math
 from collections.abc import Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pdmpdsl import validate
 from pdmpdsl.errors import Diagnostic, Error, ModelError, did_you_mean
 from pdmpdsl.ir.evaluation import evaluate
-from pdmpdsl.ir.model import TypedModel
-from pdmpdsl.ir.reader import read_module
+from pdmpdsl.ir.model import TypedModel, Values
+from pdmpdsl.ir.reader import has_groups, read_module
 from pdmpdsl.loading.cache import cached_code
 from pdmpdsl.loading.modules import execute
 from pdmpdsl.wording import labelled, listed, plural
@@ -44,6 +45,8 @@ class Model:
             self._code = code or self._variant_code((), mean=False)
             module = execute(self._code)
         self._module = module
+        if has_groups(module):
+            self._typed().parameter_values({})  # refuses sizes, links and indices that cannot be
 
     @property
     def name(self) -> str:
@@ -71,9 +74,9 @@ class Model:
         return self._module
 
     @property
-    def parameters(self) -> dict[str, float]:
-        """Return the default of each parameter, in its declared unit."""
-        return self._typed().parameter_values({})
+    def parameters(self) -> dict[str, Any]:
+        """Return the default of each parameter, in its declared unit. A group's are arrays."""
+        return dict(self._typed().parameter_values({}))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._name, self._file, self._source, self._code)
@@ -101,7 +104,9 @@ class Model:
             "counts": [each.name for each in model.counts],
             "transitions": [transition.name for transition in model.transitions],
             "events": [event.name for event in model.events],
-            "parameters": [with_unit(f"{n} = {x:g}", n) for n, x in self.parameters.items()],
+            "parameters": [
+                with_unit(f"{n} = {_spanned(x)}", n) for n, x in self.parameters.items()
+            ],
         }
         table = "".join(
             f'<tr><th>{len(items)} {title}</th><td style="text-align: left">'
@@ -150,19 +155,18 @@ class Model:
 
     def _parameter_values(
         self, params: Mapping[str, object] | None, model: TypedModel | None = None
-    ) -> dict[str, float]:
+    ) -> dict[str, Any]:
         """Compute every parameter of this model, or of a variant of it, with `params` set."""
         model, given = model or self._typed(), validate.by_name("params", params)
         for name in sorted(given.keys() - set(model.settable)):
             raise Error(self._why_not_settable(name, model.settable))
-        values = model.parameter_values(
-            {name: validate.number(name, x) for name, x in given.items()}
-        )
+        values = dict(model.parameter_values({n: _checked(model, n, x) for n, x in given.items()}))
         for name, value in values.items():
-            if not math.isfinite(value):
+            if not (is_finite := np.isfinite(value)).all():
+                member = f" in member {is_finite.argmin()}" if is_finite.ndim else ""
                 raise Error(
                     f"{model.quantities[name].place}: the parameter `{name}` comes to "
-                    f"{value}; it must be a finite number"
+                    f"{np.ravel(value)[is_finite.argmin()]}{member}; it must be a finite number"
                 )
         _check_schedules(model, values)
         return values
@@ -182,15 +186,28 @@ class Model:
         return f"{self._name} has no parameter `{name}`; {hint}"
 
 
-def _check_schedules(model: TypedModel, parameters: Mapping[str, float]) -> None:
+def _spanned(value: Any) -> str:
+    low, high = np.min(value), np.max(value)
+    return f"{low:g} .. {high:g}" if low < high else f"{low:g}"
+
+
+def _checked(model: TypedModel, name: str, value: Any) -> Any:
+    """Check a parameter's value, which in a group may be an array over the members."""
+    is_list = isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ()
+    if is_list and model.graph.axes[model.quantities[name].node]:
+        return validate.array(name, value)
+    return validate.number(name, value)
+
+
+def _check_schedules(model: TypedModel, parameters: Values) -> None:
     """Refuse parameters that give a timed event a negative time, or no positive period."""
     for event in model.events:
         if not event.times:
             continue
         periods = () if event.period is None else (event.period,)
-        for index, x in enumerate(evaluate(model, (*periods, *event.times), parameters)):
-            is_period = index < len(periods)
-            if not math.isfinite(x) or x < 0 or (is_period and x == 0):
+        for index, xs in enumerate(evaluate(model, (*periods, *event.times), parameters)):
+            is_period, x = index < len(periods), np.min(xs) if np.max(xs) < np.inf else np.max(xs)
+            if not np.isfinite(x) or x < 0 or (is_period and x == 0):
                 what, rule = ("the period", "positive") if is_period else ("a time", "0 or more")
                 message = f"{what} of `{event.name}` comes to {x:g}; it must be {rule} and finite"
                 raise ModelError(Diagnostic(event.place.span, message, event.place.text))

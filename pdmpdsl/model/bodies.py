@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
 
-from pdmpdsl.model import constants, folding, quantities
+from pdmpdsl.model import constants, folding, functions, quantities
 from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.expressions import Evaluator
 from pdmpdsl.model.names import Declaration, require_declarable
@@ -32,10 +32,11 @@ class BodyBuilder:
     def body(self, node: tree.Body, outer: Mapping[str, Quantity]) -> Body:
         """Build a body, in which the `let`s of the bodies around it have the values in `outer`."""
         uniforms: list[sp.Symbol] = []
+        link_uniforms: list[sp.Symbol] = []
         lets = dict(outer)
         scope = Scope("a body", uniforms=uniforms, arguments=lets)
         own = {each.name.text: each for each in node.actions if isinstance(each, tree.Value)}
-        written: dict[Declaration, list[tuple[tree.Assignment, sp.Expr]]] = {}
+        written: dict[sp.Expr, list[tuple[tree.Assignment, sp.Expr]]] = {}
         later = []
         drawn: set[str] = set()
         built = 0
@@ -53,10 +54,20 @@ class BodyBuilder:
                     lets[action.name.text] = self._let(action, scope)
                 else:
                     target, draws = self._target(action.target, scope), len(uniforms)
-                    earlier = written.setdefault(target, [])
+                    changed = self._evaluator.changed(
+                        action.target,
+                        target,
+                        replace(scope, on_links=action.target in self._names.of_other),
+                    )
+                    _refuse_overlap(changed, written, action)
+                    earlier = written.setdefault(changed, [])
                     if earlier:
                         _refuse_second(earlier[0][0], action)
-                    earlier.append((action, self._operand(action, target, scope)))
+                    on_links = isinstance(changed, functions.Other)
+                    inner = (
+                        replace(scope, on_links=True, uniforms=link_uniforms) if on_links else scope
+                    )
+                    earlier.append((action, self._operand(action, target, inner)))
                     if len(uniforms) > draws:
                         drawn.add(action.target.text)
                 built += 1
@@ -64,7 +75,9 @@ class BodyBuilder:
             raise AlreadyReported
         assignments = tuple(self._combined(target, parts) for target, parts in written.items())
         named = tuple(lets[name].value for name in own)
-        return Body(assignments, tuple(uniforms), node.stops, named, tuple(later))
+        return Body(
+            assignments, tuple(uniforms), node.stops, named, tuple(later), tuple(link_uniforms)
+        )
 
     def _warn_of_old_values(self, expression: tree.Expression, drawn: set[str]) -> None:
         for name in tree.walk(expression):
@@ -105,7 +118,7 @@ class BodyBuilder:
         if name.text in scope.arguments:
             message = f"`{name.text}` is a `let` of this body, so it cannot be assigned"
             raise Mistake(message, "give the `let` another name", name.span)
-        target = self._names.lookup(name, "declare it with `var` or `count`")
+        target = self._names.lookup(name, "declare it with `var` or `count`", scope.arguments)
         if target.kind not in ("var", "count"):
             hint = "only a `var` or a `count` can"
             if target.kind == "state":
@@ -128,9 +141,9 @@ class BodyBuilder:
         return folding.negative(value) if node.operator == "-=" else value
 
     def _combined(
-        self, target: Declaration, parts: Sequence[tuple[tree.Assignment, sp.Expr]]
+        self, symbol: sp.Expr, parts: Sequence[tuple[tree.Assignment, sp.Expr]]
     ) -> Assignment:
-        symbol, first = self._context.value_of(target).value, parts[0][0]
+        first = parts[0][0]
         operands = [operand for _, operand in parts]
         if first.operator == "=":
             return Assignment(symbol, operands[0], "=", first.span)
@@ -143,7 +156,7 @@ class BodyBuilder:
 def _names_in(action: tree.Assignment | tree.Value | tree.After) -> Iterator[tree.Name]:
     """Yield the names that an action reads or assigns, those of its delayed bodies too."""
     if isinstance(action, tree.Assignment):
-        yield action.target
+        yield from (part for part in tree.walk(action.target) if isinstance(part, tree.Name))
     expression = action.delay if isinstance(action, tree.After) else action.value
     yield from (part for part in tree.walk(expression) if isinstance(part, tree.Name))
     for inner in action.body.actions if isinstance(action, tree.After) else ():
@@ -155,6 +168,14 @@ def _refuse_early_use(name: tree.Name, let: tree.Value, action: tree.Node) -> No
         raise AlreadyReported  # the `let` came first, but has a mistake
     hint = "put the `let` first, or give it a name of its own"
     raise Mistake(f"`{name.text}` is used before its `let` in this body", hint, name.span)
+
+
+def _refuse_overlap(target: sp.Expr, earlier: Iterable[sp.Expr], node: tree.Assignment) -> None:
+    """Refuse `other.x` beside `axon[k].x`, which could be one member's value."""
+    for each in earlier if target.args else ():
+        if each.args[:1] == target.args[:1] and each.func != target.func:
+            message = f"`{each.name}` and `{target.name}` could be one value, assigned twice"
+            raise Mistake(message, "put one of them in `after 0 { ... }`", node.span)
 
 
 def _refuse_second(first: tree.Assignment, second: tree.Assignment) -> None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
 from pdmpdsl.errors import Span
-from pdmpdsl.model import doubts
+from pdmpdsl.ir.sources import Sources
+from pdmpdsl.model import doubts, groups
 from pdmpdsl.model.channels import Channels
 from pdmpdsl.model.clamps import clamped
 from pdmpdsl.model.context import Context
@@ -40,11 +41,12 @@ def build_model(
     parsed, inclusions = parse_with_includes(text, file, mistakes)
     check_calls(parsed, mistakes)
     names, schemes = declare_all(parsed, mistakes)
-    evaluator = Evaluator(Context(mistakes, names, Definitions(names.value_names()), inclusions))
+    definitions, sources = Definitions(names.value_names()), Sources(parsed.source, file)
+    evaluator = Evaluator(Context(mistakes, names, definitions, inclusions, sources))
     values, channels = Values(evaluator), Channels(evaluator, schemes)
     doubts.check_array_sizes(parsed, evaluator.context)
     _set_time(parsed, file, evaluator.context)
-    _define_all(evaluator.context, values, channels)
+    _define_all(evaluator, values, channels)
     dynamics = _dynamics(parsed, evaluator, values, channels)
     mistakes.raise_if_any()
     model = _assembled(parsed, file, evaluator.context, values, channels, dynamics)
@@ -73,34 +75,42 @@ def _set_time(parsed: tree.File, file: str, context: Context) -> None:
         context.time_unit = read_unit("ms")
 
 
-def _define_all(context: Context, values: Values, channels: Channels) -> None:
+def _define_all(evaluator: Evaluator, values: Values, channels: Channels) -> None:
+    context = evaluator.context
     replacing = {name for _, name in context.inclusions.replaced}
     for declaration in evaluation_order(context.names, context.mistakes):
         node = declaration.node
-        replaces = declaration.name in replacing and isinstance(node, tree.Value)
+        replaces = declaration.local_name in replacing and isinstance(node, tree.Value)
         is_formula = declaration.kind in ("param", "let", "fn")
         if replaces or (is_formula and context.follows(declaration.span, declaration.needs)):
             context.following.add(declaration)
-        with context.mistakes.catching(declaration.span):
+        with context.mistakes.catching(declaration.span), context.names.within(declaration.group):
             if isinstance(node, tree.Value):
                 values.define(declaration, node)
             elif isinstance(node, tree.Function):
                 values.define_function(declaration, node)
-            elif declaration.kind != "channel":
+            elif isinstance(node, tree.Group):
+                groups.define_group(evaluator, declaration, node)
+            elif isinstance(node, tree.Links):
+                groups.define_links(evaluator, declaration.group, node)
+            elif declaration.kind not in ("channel", "group", "index"):
                 channels.define(declaration)
     for declaration in context.names.declarations:
         if isinstance(declaration.node, tree.Value) and declaration in values.states:
-            with context.mistakes.catching(declaration.span):
+            with (
+                context.mistakes.catching(declaration.span),
+                context.names.within(declaration.group),
+            ):
                 values.add_range(declaration, declaration.node)
 
 
 def _dynamics(
     parsed: tree.File, evaluator: Evaluator, values: Values, channels: Channels
 ) -> _Dynamics:
-    jumps, found = JumpBuilder(evaluator), _Dynamics()
+    context, jumps, found = evaluator.context, JumpBuilder(evaluator), _Dynamics()
     schemes = {scheme.node: scheme for scheme in channels.schemes.values()}
     for node in parsed.statements:
-        with evaluator.context.mistakes.catching(node.span):
+        with context.mistakes.catching(node.span), context.names.within(parsed.group_of[node]):
             if isinstance(node, tree.Flow):
                 values.add_flow(node)
             elif isinstance(node, tree.Reaction):
@@ -148,6 +158,7 @@ def _assembled(
         transitions=tuple(dynamics.transitions),
         events=tuple(dynamics.events),
         recorded=tuple(recorded),
+        groups=tuple(context.groups[name] for name in context.names.groups),
     )
 
 

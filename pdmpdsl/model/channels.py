@@ -66,11 +66,13 @@ class Channels:
             name = taken.claim(f"{source.name} -> {target.name}")
             change = ((source, -1), (target, 1))
             transitions.append(
-                Transition(name, arrow.rate, ((source, 1),), change, Body(), step.span)
+                Transition(
+                    name, arrow.rate, ((source, 1),), change, Body(), step.span, scheme.group
+                )
             )
-        size = _member(scheme, "size")
+        size, gates = _member(scheme, "size"), tuple(gate.power for gate in scheme.gates)
         return Channel(
-            scheme.name, size, states, arrows, scheme.start, scheme.node.span
+            scheme.name, size, states, arrows, scheme.start, scheme.node.span, gates
         ), transitions
 
     def _number_of_channels(self, expression: tree.Expression, scope: Scope) -> sp.Expr:
@@ -102,7 +104,9 @@ class Channels:
         return quantities.as_reported(quantities.total(terms, "+" * len(terms), spans))
 
     def _state(self, declaration: Declaration, scheme: Scheme) -> None:
-        symbol = self._definitions.symbol(declaration.name, Varies.WITH_STATE)
+        symbol = self._definitions.symbol(
+            declaration.name, Varies.WITH_STATE, is_own=bool(scheme.group)
+        )
         self._context.values[declaration] = Quantity(symbol)
         size = _member(scheme, "size")
         uniforms: list[sp.Symbol] = []

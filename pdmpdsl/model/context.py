@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from pdmpdsl.errors import Span
+from pdmpdsl.ir.sources import Sources
 from pdmpdsl.model.definitions import Definitions
 from pdmpdsl.model.includes import Inclusions
 from pdmpdsl.model.names import Declaration, Names
 from pdmpdsl.model.quantities import Quantity, convert
-from pdmpdsl.model.symbolic import TIME
+from pdmpdsl.model.symbolic import TIME, Group
 from pdmpdsl.model.unit_names import false_friend
 from pdmpdsl.model.unit_text import read_unit
 from pdmpdsl.model.units import NO_UNIT, Unit
@@ -26,6 +27,7 @@ class Context:
     names: Names
     definitions: Definitions
     inclusions: Inclusions
+    sources: Sources
     values: dict[Declaration, Quantity] = field(default_factory=dict)  # each is a symbol
     functions: set[Declaration] = field(default_factory=set)  # those that can be called
     time_unit: Unit | None = None
@@ -33,6 +35,7 @@ class Context:
     # What replaces an included parameter, and what included files make of it.
     following: set[Declaration] = field(default_factory=set)
     trials: list[tuple[Span, sp.Expr]] = field(default_factory=list)  # the `n` of each `binomial`
+    groups: dict[str, Group] = field(default_factory=dict)
     _units: dict[str, Unit] = field(default_factory=dict)
 
     @property
@@ -87,7 +90,7 @@ class Context:
     def as_declared_at(self, span: Span, declaration: Declaration) -> Quantity:
         """Return a name's value, in the unit of the parameter that it replaces in this file."""
         quantity = self.value_of(declaration)
-        old = self.inclusions.replaced.get((span.file, declaration.name))
+        old = self.inclusions.replaced.get((span.file, declaration.local_name))
         written = old and (old.unit or getattr(old.value, "unit", None))
         if not (old and written):
             return quantity

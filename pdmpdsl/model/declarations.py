@@ -6,7 +6,7 @@ from pdmpdsl import limits
 from pdmpdsl.model import schemes
 from pdmpdsl.model.early_limits import check_transitions
 from pdmpdsl.model.graphs import dependency_order
-from pdmpdsl.model.names import Declaration, Names, require_simple
+from pdmpdsl.model.names import Declaration, Names, qualified, require_simple
 from pdmpdsl.model.schemes import Scheme
 from pdmpdsl.syntax import tree
 from pdmpdsl.syntax.mistakes import Mistake, MistakeLog, PastLimit
@@ -21,6 +21,7 @@ def declare_all(file: tree.File, mistakes: MistakeLog) -> tuple[Names, dict[str,
     starts = []
     states = steps = 0
     for node in file.statements:
+        names.group = file.group_of[node]
         if not isinstance(node, tree.Channel):
             _declare(node, "", names, mistakes)
             steps += len(node.rates) if isinstance(node, tree.Reaction) else 0
@@ -29,18 +30,29 @@ def declare_all(file: tree.File, mistakes: MistakeLog) -> tuple[Names, dict[str,
                 check_transitions(steps)
             continue
         with mistakes.catching(node.span):
-            scheme = schemes.expand(node)
+            scheme = schemes.expand(node, names.group)
             states, steps = states + len(scheme.states), steps + len(scheme.steps)
             _check_totals(states, steps)
             starts.append(names.declare("channel", node.name, node))
             found[scheme.name] = scheme
             _declare_members(scheme, names, mistakes)
-        if node.name.text not in found:
+        if qualified(names.group, node.name.text) not in found:
             unread.add(node.name.text)
+    names.group = ""
+    for group in names.groups.values():
+        if not names.find(f"{group.name}.index"):
+            with names.within(group.name):
+                names.declare("index", tree.Name(group.span, "index"), None)
     for declaration in names.declarations:
-        _resolve(declaration, names)
+        with names.within(declaration.group):
+            _resolve(declaration, names)
     for start in starts:
-        _resolve_channel(start, found[start.name], names)
+        with names.within(start.group):
+            _resolve_channel(start, found[start.name], names)
+    for declaration in names.declarations:
+        size = names.find(f"{declaration.group}.size")
+        if size and size is not declaration:
+            declaration.needs.append(size)
     return names, found
 
 
@@ -63,6 +75,12 @@ def _declare(node: tree.Node, channel: str, names: Names, mistakes: MistakeLog) 
     with mistakes.catching(node.span):
         if isinstance(node, tree.Value):
             names.declare(node.keyword, node.name, node, channel)
+        elif isinstance(node, tree.Group):
+            _declare_group(node, names, mistakes)
+        elif isinstance(node, tree.Links):
+            if not names.group:
+                raise Mistake("`links` can stand only in a group")
+            names.declare("links", tree.Name(node.span, "links"), node)
         elif isinstance(node, tree.Function):
             names.declare("fn", node.name, node, channel)
             seen = set()
@@ -72,6 +90,17 @@ def _declare(node: tree.Node, channel: str, names: Names, mistakes: MistakeLog) 
                     message = f"two arguments are called `{argument.text}`"
                     raise Mistake(message, span=argument.span)
                 seen.add(argument.text)
+
+
+def _declare_group(node: tree.Group, names: Names, mistakes: MistakeLog) -> None:
+    with mistakes.catching(node.span):
+        if node.name.text == "other":
+            raise Mistake("a group cannot be called `other`", "that is the far end of a link")
+        names.declare("group", node.name, None)
+        with names.within(node.name.text):
+            names.declare("members", tree.Name(node.span, "size"), node)
+        return
+    mistakes.raise_if_any()  # its statements have nowhere to go
 
 
 def _declare_members(scheme: Scheme, names: Names, mistakes: MistakeLog) -> None:
@@ -104,6 +133,12 @@ def _resolve(declaration: Declaration, names: Names) -> None:
         declaration.needs = names.resolve(node.value, channel)
         for end in node.range or ():
             names.resolve(end)
+    elif isinstance(node, tree.Group):
+        with names.within(""):
+            declaration.needs = names.resolve(node.size)
+    elif isinstance(node, tree.Links):
+        needs = (needed for argument in node.arguments for needed in names.resolve(argument))
+        declaration.needs = [needed for needed in needs if needed is not declaration]
     elif isinstance(node, tree.Function):
         arguments = {name.text for name, _ in node.arguments}
         declaration.needs = names.resolve(node.value, channel, arguments)

@@ -9,7 +9,7 @@ import sympy as sp
 
 from pdmpdsl import limits
 from pdmpdsl.errors import Span
-from pdmpdsl.model import constants
+from pdmpdsl.model import constants, functions
 from pdmpdsl.model.symbolic import TIME, Definition
 from pdmpdsl.syntax.mistakes import Mistake
 
@@ -28,6 +28,8 @@ class Facts(NamedTuple):
     is_random: bool = False
     size: int = 1
     depth: int = 1
+    is_own: bool = False  # it reads a value of this member
+    is_term: bool = False  # it reads `other.x` or `axon.x`, outside any sum
 
 
 class UniqueNames:
@@ -53,9 +55,9 @@ class Definitions:
         self._parts: dict[sp.Expr, sp.Symbol] = {}
         self._constants: dict[sp.Symbol, sp.Expr] = {}
 
-    def symbol(self, name: str, varies: Varies) -> sp.Symbol:
+    def symbol(self, name: str, varies: Varies, *, is_own: bool = False) -> sp.Symbol:
         symbol = sp.Symbol(name)
-        self._facts[symbol] = Facts(varies)
+        self._facts[symbol] = Facts(varies, is_own=is_own)
         return symbol
 
     def uniform(self) -> sp.Symbol:
@@ -66,7 +68,8 @@ class Definitions:
     def define(
         self, name: str, value: sp.Expr, unit: str, span: Span, *, recordable: bool
     ) -> sp.Symbol:
-        symbol = self.symbol(name, self.facts(value).varies)
+        symbol = sp.Symbol(name)
+        self._facts[symbol] = self.facts(value)._replace(is_random=False, size=1, depth=1)
         self.in_order.append(Definition(symbol, value, unit, span, recordable))
         if (constant := self.constant(value)) is not None:
             self._constants[symbol] = constant
@@ -116,9 +119,12 @@ class Definitions:
         if value is sp.I:
             raise Mistake("this is not a real number")
         parts = [self.facts(argument) for argument in value.args]
+        outside = parts[isinstance(value, functions.Reference | functions.Sum) :]
         return Facts(
             max((part.varies for part in parts), default=Varies.NEVER),
             any(part.is_random for part in parts),
             1 + sum(part.size for part in parts),
             1 + max((part.depth for part in parts), default=0),
+            not isinstance(value, functions.MemberSum) and any(part.is_own for part in outside),
+            isinstance(value, functions.Other | functions.Every) or any(p.is_term for p in outside),
         )

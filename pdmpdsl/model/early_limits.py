@@ -56,7 +56,9 @@ def _new_calls(
     numbers: dict[tree.Expression, int] = {}
     for node in reversed(list(tree.walk(expression))):
         spelling: Hashable
-        if isinstance(node, tree.Name):
+        if isinstance(node, tree.Indexed):
+            spelling = node.text, numbers[node.index]
+        elif isinstance(node, tree.Name):
             spelling = node.text
         elif isinstance(node, tree.Number):
             spelling = node.value, node.unit and node.unit.text

@@ -10,6 +10,8 @@ from pdmpdsl.model import constants, folding, functions, quantities
 from pdmpdsl.model.calls import FUNCTION_SCOPE, Calls
 from pdmpdsl.model.context import Context
 from pdmpdsl.model.definitions import Varies
+from pdmpdsl.model.members import Members
+from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.operations import Operations
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Request, Scope, Steps
@@ -23,10 +25,20 @@ class Evaluator:
         self.context = context
         self._operations = Operations(context)
         self._calls = Calls(context)
+        self.members = Members(context)
 
     def quantity(self, expression: tree.Expression, scope: Scope) -> Quantity:
-        """Evaluate an expression, on a stack of its own so that no depth overflows Python's."""
-        stack = [self._steps(expression, scope)]
+        return self._finished(self._steps(expression, scope))
+
+    def changed(self, name: tree.Name, declaration: Declaration, scope: Scope) -> sp.Expr:
+        """Return what a jump changes: a symbol, or a reference to another member's."""
+        if not self.members.reaches(name):
+            return self.context.value_of(declaration).value
+        return self._finished(self.members.reference(name, declaration, scope)).value
+
+    def _finished(self, steps: Steps) -> Quantity:
+        """Take steps to their end, on a stack of their own so that no depth overflows Python's."""
+        stack = [steps]
         outcome: Quantity | Mistake | None = None
         while True:
             try:
@@ -72,9 +84,11 @@ class Evaluator:
             if isinstance(node, tree.Number):
                 unit = self.context.unit(node.unit) if node.unit else None
                 return scope.seen(Quantity(constants.literal(node.value), unit))
-            if isinstance(node, tree.Name):
+            if isinstance(node, tree.Name) and not self.members.reaches(node):
                 return self._name(node, scope)
-            if isinstance(node, tree.Call):
+            if isinstance(node, tree.Name):
+                result = yield from self._reference(node, scope)
+            elif isinstance(node, tree.Call):
                 result = yield from self._call(node, scope)
             else:
                 result = yield from self._operation(node, scope)
@@ -93,6 +107,13 @@ class Evaluator:
         scope.admit("t", Varies.WITH_TIME)
         return scope.seen(self.context.clock(node.span))
 
+    def _reference(self, node: tree.Name, scope: Scope) -> Steps:
+        declaration = self.context.names.target(node)
+        assert declaration  # nothing built in belongs to a group
+        quantity = yield from self.members.reference(node, declaration, scope)
+        scope.admit(declaration.name, self.context.definitions.facts(quantity.value).varies)
+        return scope.seen(quantity)
+
     def _operation(self, node: tree.Operation, scope: Scope) -> Steps:
         first = yield node.operands[0], scope
         if node.kind == "if" and first.value.is_number:
@@ -106,7 +127,11 @@ class Evaluator:
         if callee is None and node.function.text in functions.DRAWS:
             uniform = self._uniform(node, scope)
             return self._operations.draw(node, uniform, (yield from _values(node.operands, scope)))
+        if self.members.is_total(node):
+            return (yield from self.members.total(node, scope))
         operands = yield from _values(node.operands, scope)
+        if callee is None and node.function.text == "each":
+            return self.members.each(node, operands, scope)
         if callee is None:
             return self._operations.function(node, operands, scope)
         result = yield from self._calls.call(callee, node, operands)
@@ -118,6 +143,8 @@ class Evaluator:
     def _uniform(self, node: tree.Call, scope: Scope) -> sp.Symbol:
         if scope.uniforms is None:
             hint = "draws go in initial values and in the bodies of jumps and events"
+            if scope.summed or scope.on_links:
+                hint = "a sum makes no draws; name the draw with `let` in the body, or in a `var`"
             if scope.varies is Varies.NEVER:
                 hint = (
                     "to give a parameter a value for each path, run with `per_path`; "

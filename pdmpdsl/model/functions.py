@@ -110,6 +110,63 @@ class ExprelSlope(sp.Function):
     """The derivative of `Exprel`: the integral of `s exp(s x)` for `s` from 0 to 1."""
 
 
+class Reference(sp.Function):
+    """A value of a group, as it is seen from outside its member. The first argument names it."""
+
+
+class Other(Reference):
+    """`other.x`: the value at the far end of a link."""
+
+    @property
+    def name(self) -> str:
+        return f"other.{self.args[0].name.partition('.')[2]}"
+
+
+class Member(Reference):
+    """`Member(x, k, line)` is `axon[k].x`. An index out of range is reported at the line."""
+
+    @property
+    def name(self) -> str:
+        group, _, name = self.args[0].name.partition(".")
+        return f"{group}[{sp.sstr(self.args[1])}].{name}"
+
+    def _sympystr(self, _: object) -> str:
+        return self.name
+
+
+class Every(Reference):
+    """`axon.x` in a sum: the value of each member in turn."""
+
+
+class Sum(sp.Function):
+    """A sum of the first argument in a group. The second is the symbol of the group's `index`."""
+
+
+class MemberSum(Sum):
+    """The sum over all members."""
+
+
+class LinkSum(Sum):
+    """The sum over the links that lead to this member."""
+
+
+class Each(sp.Function):
+    """`Each(index, line, *values)` is `each(...)`: a value for each member."""
+
+
+class Inflow(sp.Function):
+    """`Inflow(x, target, index, on_links)` adds up what the members or links give to `target`.
+
+    Each member of the group with this `index`, or each link from it, gives `x`. The rate equations
+    use this for a jump that changes something outside its own member.
+    """
+
+
+def referent(target: sp.Expr) -> sp.Symbol:
+    """Return the symbol that a jump changes, whichever member's it is."""
+    return target if target.is_Symbol else target.args[0]
+
+
 class Draw(sp.Function):
     """A random draw by inverse CDF: the first argument is its uniform, the rest its parameters."""
 

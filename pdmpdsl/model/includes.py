@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from pdmpdsl import limits
@@ -28,56 +28,79 @@ class Inclusions:
 def parse_with_includes(
     source: str, file: str, mistakes: MistakeLog
 ) -> tuple[tree.File, Inclusions]:
-    """Parse a source as one file. A file that is included twice is read the first time."""
+    """Parse a source as one file, in which each group is followed by its statements.
+
+    A file that is included twice in one group, or twice outside them, is read the first time.
+    """
     files = [parse_model(source, file, mistakes)]
     parts, inclusions = Sources(files[0].source, file).included, Inclusions()
+    seen: set[tuple[str, str]] = set()
+    group_of: dict[tree.Node, str] = {}
 
-    def included(node: tree.Include, including: str) -> list[tree.Node]:
+    def included(node: tree.Include, including: str, group: str) -> list[tree.Node]:
         part = parts.get(key := key_of(node.path, including))
         if part is None:
             mistakes.add(node.span, f"the text of {node.path} is not here; load the model's file")
-        elif part.file not in inclusions.places and part.file != file:
-            inclusions.places[part.file] = node.span
+        elif (group, part.file) not in seen and part.file != file:
+            seen.add((group, part.file))
+            is_new = part.file not in inclusions.places
+            inclusions.places.setdefault(part.file, node.span)
             files.append(parse_model(part.text, part.file, mistakes))
             if sum(each.tokens for each in files) > limits.MODEL_TOKENS:
                 limit = f"{limits.MODEL_TOKENS:,} names, numbers and signs"
                 mistakes.add(node.span, f"with this file the model is past the limit of {limit}")
                 mistakes.raise_if_any()
-            return expanded(files[-1].statements, key)
+            kept = [x for x in files[-1].statements if is_new or not isinstance(x, tree.Time)]
+            return expanded(kept, key, group, set())
         return []
 
-    def expanded(statements: tuple[tree.Node, ...], key: str) -> list[tree.Node]:
-        own = {node.name.text for node in statements if isinstance(node, tree.Value)}
-        result = []
+    def expanded(
+        statements: Sequence[tree.Node], key: str, group: str, outer: set[str]
+    ) -> list[tree.Node]:
+        own = outer | {node.name.text for node in statements if isinstance(node, tree.Value)}
+        result: list[tree.Node] = []
         for node in statements:
-            if not isinstance(node, tree.Include):
+            if isinstance(node, tree.Include):
+                for inner in included(node, key, group):
+                    if (
+                        isinstance(inner, tree.Value)
+                        and inner.keyword == "param"
+                        and inner.name.text in own
+                        and group_of[inner] == group
+                    ):
+                        inclusions.replaced[inner.span.file, inner.name.text] = inner
+                    else:
+                        result.append(inner)
+            elif isinstance(node, tree.Group) and group:
+                hint = "reach from one group into another with an index, as in `cell[k].V`"
+                mistakes.add(node.span, "a group cannot hold another group", hint)
+                mistakes.raise_if_any()
+            else:
+                group_of[node] = group
                 result.append(node)
-                continue
-            for inner in included(node, key):
-                if (
-                    isinstance(inner, tree.Value)
-                    and inner.keyword == "param"
-                    and inner.name.text in own
-                ):
-                    inclusions.replaced[inner.span.file, inner.name.text] = inner
-                else:
-                    result.append(inner)
+                if isinstance(node, tree.Group):
+                    for time in (x for x in node.members if isinstance(x, tree.Time)):
+                        mistakes.add(time.span, "`time` cannot stand in a group", "move it out")
+                    result += expanded(node.members, key, node.name.text, own)
         return result
 
-    statements = tuple(_without_repeats(expanded(files[0].statements, "")))
+    statements = tuple(_without_repeats(expanded(files[0].statements, "", "", set()), group_of))
     unread = frozenset(name for each in files for name in each.unread)
     first_unit = next((each.first_unit for each in files if each.first_unit), None)
-    return replace(
-        files[0], statements=statements, unread=unread, first_unit=first_unit
-    ), inclusions
+    whole = replace(
+        files[0], statements=statements, unread=unread, first_unit=first_unit, group_of=group_of
+    )
+    return whole, inclusions
 
 
-def _without_repeats(statements: list[tree.Node]) -> Iterator[tree.Node]:
+def _without_repeats(
+    statements: list[tree.Node], group_of: Mapping[tree.Node, str]
+) -> Iterator[tree.Node]:
     """Leave out each parameter that another file has already declared alike."""
-    first: dict[str, tree.Value] = {}
+    first: dict[tuple[str, str], tree.Value] = {}
     for node in statements:
         if isinstance(node, tree.Value) and node.keyword == "param":
-            other = first.setdefault(node.name.text, node)
+            other = first.setdefault((group_of[node], node.name.text), node)
             if other.span.file != node.span.file and _spelling(other) == _spelling(node):
                 continue
         yield node

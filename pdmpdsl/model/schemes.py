@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 from pdmpdsl import limits
 from pdmpdsl.errors import Span, did_you_mean
+from pdmpdsl.model.names import qualified
 from pdmpdsl.syntax import tree
 from pdmpdsl.syntax.mistakes import Mistake
 
@@ -32,10 +33,11 @@ class Scheme:
     gates: tuple[tree.Gate, ...]
     open: tree.Open | None
     init: tree.Init | None
+    group: str
 
     @property
     def name(self) -> str:
-        return self.node.name.text
+        return qualified(self.group, self.node.name.text)
 
     @property
     def start(self) -> Literal["stationary", "mean", "given"]:
@@ -49,7 +51,7 @@ class Scheme:
         return list(dict.fromkeys(step.rate for step in self.steps))
 
 
-def expand(channel: tree.Channel) -> Scheme:
+def expand(channel: tree.Channel, group: str) -> Scheme:
     arrows, gates = _members(channel, tree.Arrow), _members(channel, tree.Gate)
     if arrows and gates:
         later = max(arrows[0].span, gates[0].span, key=lambda span: (span.line, span.column))
@@ -59,7 +61,7 @@ def expand(channel: tree.Channel) -> Scheme:
         raise Mistake(f"the channel `{channel.name.text}` has no states", hint, channel.span)
     states, steps = _gated(channel, gates) if gates else _written_out(channel, arrows)
     opening, init = _only(channel, tree.Open, "open"), _only(channel, tree.Init, "init")
-    scheme = Scheme(channel, tuple(states), tuple(steps), tuple(gates), opening, init)
+    scheme = Scheme(channel, tuple(states), tuple(steps), tuple(gates), opening, init, group)
     _check_init(scheme)
     return scheme
 

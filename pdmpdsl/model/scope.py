@@ -24,6 +24,9 @@ class Scope:
     arguments: Mapping[str, Quantity] = field(default_factory=dict)
     stripped: tuple[Unit, ...] = ()  # quantities are plain numbers in these and their products
     lent: tuple[Unit, ...] = ()  # a plain number beside a quantity may be taken in these
+    on_links: bool = False  # `other.x` has a meaning here
+    summed: str = ""  # the group whose members a sum runs over
+    takes_lists: bool = False  # `each` can stand here
 
     def admit(self, name: str, varies: Varies) -> None:
         if varies > self.varies:

@@ -3,6 +3,9 @@
 A symbol is `sympy.Symbol(name)` with the full name (`Na.m0h0`, `a_m(V)`) and no assumptions. It
 stands for a plain number in the unit of its declaration; all conversions are already made. Named
 expressions stay named, so that the size of a model follows the size of its text.
+
+A group is described once. A symbol such as `axon.V` is this member's value, and what a jump takes
+or changes is a symbol, or a `functions.Reference` to one in another member.
 """
 
 from __future__ import annotations
@@ -76,6 +79,7 @@ class Body:
     stops: bool = False
     lets: tuple[sp.Symbol, ...] = ()  # each is among the definitions
     later: tuple[Later, ...] = ()
+    link_uniforms: tuple[sp.Symbol, ...] = ()  # of the draws that are made for each link
 
     def nested(self) -> Iterator[Body]:
         """Yield this body and all the delayed bodies in it."""
@@ -104,6 +108,8 @@ class Transition:
     change: tuple[tuple[sp.Symbol, int], ...]  # counts that change by a fixed whole number
     body: Body  # every other effect
     span: Span
+    group: str = ""
+    on_links: bool = False  # there is one for each link, not for each member
 
     @property
     def rate(self) -> sp.Expr:
@@ -132,6 +138,7 @@ class Channel:
     arrows: tuple[Arrow, ...]  # each is among the model's transitions too, unless `mean_field`
     init: Literal["stationary", "mean", "given"]  # "given": each state has its `initial`
     span: Span
+    gates: tuple[int, ...] = ()  # their powers; the first counts fastest in `states`
 
 
 @dataclass(frozen=True)
@@ -143,6 +150,23 @@ class Event:
     span: Span
     times: tuple[sp.Expr, ...] = ()  # of `at`; the condition holds at these and their repeats
     period: sp.Expr | None = None
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Links:
+    kind: str  # the word after `links`
+    arguments: tuple[sp.Expr, ...]
+    span: Span
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    size: sp.Symbol  # the definition `NAME.size`
+    index: sp.Symbol
+    links: Links | None
+    span: Span
 
 
 @dataclass(frozen=True)
@@ -179,6 +203,15 @@ class SymbolicModel:
     warnings: tuple[tuple[Span, str], ...] = ()
     waveforms: tuple[Waveform, ...] = ()
     mean_field: bool = False  # the rate equations: counts have become variables
+    groups: tuple[Group, ...] = ()
+
+    def group_of(self, name: str) -> Group | None:
+        """Return the group that has a value of this name in each member."""
+        owner, dot, rest = name.partition(".")
+        played = (part.name for w in self.waveforms for part in (w.since, w.level, w.slope))
+        if not (self.groups and dot) or rest == "size" or name in played:
+            return None
+        return next((group for group in self.groups if group.name == owner), None)
 
     @cached_property
     def sources(self) -> Sources:

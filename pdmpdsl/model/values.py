@@ -61,7 +61,9 @@ class Values:
         for part in tree.walk(node.value):
             if isinstance(part, tree.Number) and part.unit:
                 self._context.unit(part.unit)
-            elif isinstance(part, tree.Name) and part.text not in arguments:
+            elif isinstance(part, tree.Name) and not (
+                part.text in arguments or self._evaluator.members.reaches(part)
+            ):
                 self._evaluator.quantity(part, FUNCTION_SCOPE)
         called = (needed for needed in declaration.needs if needed.kind == "fn")
         if self._context.functions.issuperset(called):
@@ -106,6 +108,10 @@ class Values:
         if declaration.kind != "var":
             message = f"`{name}` is {declaration.noun}, so it cannot have a flow"
             raise Mistake(message, "only a `var` can", node.variable.span)
+        if declaration.group != names.group or self._evaluator.members.reaches(node.variable):
+            place = f"in `{declaration.group}`" if declaration.group else "outside the group"
+            hint = f"write `d{declaration.local_name}/dt = ...` {place}"
+            raise Mistake(f"the flow of `{name}` must stand where it is declared", hint, node.span)
         if earlier := self.flows.get(declaration):
             hint = f"the first is {where(earlier.span, node.span)}"
             raise Mistake(f"`{name}` has two equations", hint, node.span)
@@ -147,7 +153,9 @@ class Values:
 
         A declared unit is known even if the value has a mistake, so its users are still checked.
         """
-        symbol = self._definitions.symbol(declaration.name, scope.varies)
+        symbol = self._definitions.symbol(
+            declaration.name, scope.varies, is_own=bool(declaration.group)
+        )
         if node.unit:
             self._context.values[declaration] = Quantity(symbol, self._context.unit(node.unit))
         quantity = declared_value(self._evaluator, node, scope)
@@ -156,7 +164,7 @@ class Values:
 
     def _parameter(self, declaration: Declaration, node: tree.Value) -> None:
         scope = Scope(f"the parameter `{declaration.name}`", Varies.NEVER, "make it a `let`")
-        default = self._bind(declaration, node, scope)
+        default = self._bind(declaration, node, replace(scope, takes_lists=True))
         symbol, unit = sp.Symbol(declaration.name), str(default.measure)
         self.parameters[declaration] = Parameter(symbol, default.value, unit, node.span)
 

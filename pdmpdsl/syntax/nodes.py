@@ -136,6 +136,11 @@ class _Rules:
     def name(self, token: Token) -> Name:
         return Name(self._short(token, "name", limits.NAME_CHARACTERS), name_text(str(token)))
 
+    def indexed(self, group: Name, index: Expression, name: Name) -> tree.Indexed:
+        if "." in group.text:
+            raise Mistake("an index goes after a group's name, as in `axon[3].V`", span=group.span)
+        return tree.Indexed(_joined(group.span, name.span), f"{group.text}.{name.text}", index)
+
     def number(self, token: Token) -> Number:
         span = self._short(token, "number", limits.NUMBER_CHARACTERS)
         if abs(int(token.lower().partition("e")[2] or 0)) > _LARGEST_EXPONENT:
@@ -236,6 +241,15 @@ class _Rules:
 
     def include(self, path: Token) -> tree.Include:
         return tree.Include(self._span(path), path[1:-1])
+
+    def group_head(self, name: Name, size: Expression) -> tree.Group:
+        return tree.Group(name.span, name, size)
+
+    def links(self, kind: Name, arguments: tuple[Expression, ...] | None) -> tree.Links:
+        return tree.Links(kind.span, kind.text, arguments or ())
+
+    def links_where(self, condition: Expression) -> tree.Links:
+        return tree.Links(self._start, "where", (condition,))
 
     def channel(self, name: Name, size: Expression, *members: tree.Node) -> tree.Channel:
         return tree.Channel(name.span, name, size, members)

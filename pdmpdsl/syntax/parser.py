@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
@@ -17,7 +18,15 @@ from pdmpdsl.syntax.failure import Failure
 from pdmpdsl.syntax.mistakes import Mistake, MistakeLog
 from pdmpdsl.syntax.near_misses import explain
 from pdmpdsl.syntax.nodes import DECIMAL_POINT, to_node
-from pdmpdsl.syntax.tokens import SOFT_KEYWORDS, grammar, is_word, name_text, span_of, tokenize
+from pdmpdsl.syntax.tokens import (
+    GROUP_KEYWORDS,
+    SOFT_KEYWORDS,
+    grammar,
+    is_word,
+    name_text,
+    span_of,
+    tokenize,
+)
 
 # A word before one of these is a name, although a statement could start with it.
 _AFTER_A_NAME = ("ARROW", "BOTH_WAYS", "EQUAL", "UPDATE", "STAR", "SLASH")
@@ -27,7 +36,6 @@ _MEMBER_RULES = {"channel": "member", "jump": "action", "event": "action", "afte
 def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
     """Parse the statements that can be read, and add the faults of the others to `mistakes`."""
     text = _accepted(text, file, mistakes)
-    statements: list[tree.Node] = []
     unread: set[str] = set()
     with mistakes.catching(Span(file, 1)):
         tokens = tokenize(text, file)
@@ -36,15 +44,24 @@ def parse_model(text: str, file: str, mistakes: MistakeLog) -> tree.File:
         hint = "a small model is `var x = 1; dx/dt = -x`"
         mistakes.add(Span(file, 1), "the model is empty: it has no statements", hint)
     units: list[Span] = []
-    for statement in found:
-        if node := _statement(statement, "statement", file, mistakes):
-            statements.append(node)
-            units += [span_of(t, file) for t in statement.tokens() if t.type == "UNIT"]
-        else:
-            unread |= _perhaps_declared(statement)
+
+    def read(block: list[layout.Statement]) -> tuple[tree.Node, ...]:
+        nodes = []
+        for whole in block:
+            statement = replace(whole, members=[]) if whole.head[:1] == ["group"] else whole
+            node = _statement(statement, "statement", file, mistakes)
+            if node is None:
+                unread.update(_perhaps_declared(whole))
+                continue
+            units.extend(span_of(t, file) for t in statement.tokens() if t.type == "UNIT")
+            is_group = isinstance(node, tree.Group)
+            nodes.append(replace(node, members=read(whole.members)) if is_group else node)  # type: ignore[call-arg]
+        return tuple(nodes)
+
+    statements = read(found)
     first_unit = units[0] if units else None
     return tree.File(
-        text, _description(text), tuple(statements), frozenset(unread), first_unit, len(tokens)
+        text, _description(text), statements, frozenset(unread), first_unit, len(tokens)
     )
 
 
@@ -131,6 +148,8 @@ def _in_context(line: list[Token], index: int, parser: InteractiveParser) -> Tok
     choices = parser.choices()
     used_as_name = index + 1 < len(line) and line[index + 1].type in _AFTER_A_NAME
     used_as_name = used_as_name or (index > 0 and line[0] == "reaction")
+    if token in GROUP_KEYWORDS:
+        used_as_name = not (index == 0 and len(line) > 1 and is_word(line[1]))
     if token.type not in choices or ("NAME" in choices and used_as_name):
         return Token.new_borrow_pos("NAME", str(token), token)
     return token
@@ -147,7 +166,7 @@ def _acceptable(start: list[Token], rule: str) -> frozenset[str]:
 def _check_nesting(line: list[Token], file: str) -> None:
     depth = 0
     for token in line:
-        depth += (token.type == "_OPENING") - (token.type == "_CLOSING")
+        depth += (token.type in ("_OPENING", "_INDEX")) - (token.type in ("_CLOSING", "_END_INDEX"))
         if depth > limits.NESTING:
             message = f"parentheses are nested deeper than the limit of {limits.NESTING}"
             raise Mistake(message, "name the inner parts with `let`", span_of(token, file))

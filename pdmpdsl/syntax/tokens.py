@@ -22,9 +22,21 @@ from pdmpdsl.syntax.mistakes import PastLimit
 
 MODEL_KEYWORDS = ("var", "count", "channel", "reaction", "jump", "event", "time", "include")
 CHANNEL_KEYWORDS = ("gate", "open", "init")
+GROUP_KEYWORDS = ("group", "links")  # these are keywords only before a word
 STATEMENT_KEYWORDS = ("param", "let", "fn", *MODEL_KEYWORDS, *CHANNEL_KEYWORDS)
 SOFT_KEYWORDS = frozenset(
-    (*STATEMENT_KEYWORDS, "in", "when", "rearm", "at", "every", "after", "stop")
+    (
+        *STATEMENT_KEYWORDS,
+        *GROUP_KEYWORDS,
+        "where",
+        "in",
+        "when",
+        "rearm",
+        "at",
+        "every",
+        "after",
+        "stop",
+    )
 )
 RESERVED_WORDS = frozenset(("if", "then", "else", "and", "or", "not"))
 

@@ -6,8 +6,8 @@ or deep expression.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from pdmpdsl.errors import Span
@@ -26,6 +26,13 @@ class UnitText(Node):
 @dataclass(frozen=True, eq=False)
 class Name(Node):
     text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Indexed(Name):
+    """This is one member's value. The text of `axon[k].V` is `axon.V`."""
+
+    index: Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +127,19 @@ class Channel(Node):
     members: tuple[Node, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Group(Node):
+    name: Name
+    size: Expression
+    members: tuple[Node, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Node):
+    kind: str
+    arguments: tuple[Expression, ...]
+
+
 Side = tuple[tuple[int, Name], ...]
 
 
@@ -181,6 +201,8 @@ class File:
     unread: frozenset[str]  # the words of the statements that could not be parsed
     first_unit: Span | None
     tokens: int
+    # Once files are included, a group's statements follow it in `statements`, and this names it.
+    group_of: Mapping[Node, str] = field(default_factory=dict)
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
@@ -191,6 +213,8 @@ def walk(expression: Expression) -> Iterator[Expression]:
         yield node
         if isinstance(node, Operation | Call):
             pending += reversed(node.operands)
+        elif isinstance(node, Indexed):
+            pending.append(node.index)
 
 
 def expressions(statement: Node) -> Iterator[Expression]:

@@ -62,6 +62,9 @@ def examine(
 ) -> tuple[list[Finding], list[mistakes.Remark]]:
     """Return the findings, and the warnings with their places."""
     warnings = list(mistakes.unused_names(model))
+    if model.groups:
+        reason = f"`check` does not cover the group `{model.groups[0].name}`"
+        return [Finding(x, "unknown", None, None, reason) for x in (*_CLAIMS, "regular")], warnings
     graph = Graph()
     graph.limit = min(_MOST_STEPS, effort.total)
     try:
