@@ -27,6 +27,7 @@ NESTED_TERMS = 20_000  # the same for calls that functions make, which can grow 
 RANDOM_DEPTH = 50  # of the operations around a draw
 RANDOM_TERMS = 10_000
 
+FACTORISATION_WORK = 3_000_000_000  # multiplications; 2,000 variables that all meet take fewer
 PENDING_BODIES = 10_000_000  # of `after`, in one path at one time
 
 DIAGNOSTICS = 20  # reported at once

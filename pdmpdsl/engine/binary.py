@@ -20,6 +20,7 @@ from pdmpdsl.io.writing import replacing
 from pdmpdsl.lowering.machine import Library, host
 
 _SOURCES = ["engine/kernel", "engine/state", "engine/build.py", "engine/ziggurat.py"]
+_SOURCES += ("engine/tableaus.py",)
 _SOURCES += ("lowering/codes.py", "lowering/operations.py", "lowering/machine.py")
 _LOCK = threading.Lock()
 _CHECKSUM_BYTES = 32

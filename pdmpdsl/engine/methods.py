@@ -8,11 +8,10 @@ import numpy as np
 
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
-from pdmpdsl.errors import Error
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.program import Program
 
-MOST_IMPLICIT_VARIABLES = 2000  # the Newton matrix then takes 288 MB a thread
+MOST_IMPLICIT_VARIABLES = 2000  # of a flow so dense that its Jacobian is taken by differences
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Plan:
     thins: bool
     may_stop_thinning: bool
     may_switch: bool  # between the explicit and the implicit stepper
-    may_be_implicit: bool
+    is_implicit: bool
     knots: tuple[FloatArray, IntArray, FloatArray]  # times, slots and values of the waveforms
 
     def outcome(self, adapted: int) -> tuple[str, str]:
@@ -81,21 +80,13 @@ def plan_run(program: Program, settings: Settings) -> Plan:
         stepper = codes.FIXED_STEP
     elif thins and program.formulas.linear is not None:
         stepper = codes.CLOSED_FORM
-    is_small = program.size <= MOST_IMPLICIT_VARIABLES
-    is_implicit = asked in ("radau5", *FIXED_STEP_ORDERS) and asked != "euler"
-    if is_implicit and not is_small:
-        raise Error(
-            f"`{asked}` takes at most {MOST_IMPLICIT_VARIABLES} variables that flow, "
-            f"and this model has {program.size}; use `dopri5`"
-        )
-    may_switch = asked in ("auto", "thinning", "mean") and is_small
     return Plan(
         method=method,
         reason=reason,
         stepper=stepper,
         thins=thins,
         may_stop_thinning=asked == "auto",
-        may_switch=may_switch,
-        may_be_implicit=is_implicit or may_switch,
+        may_switch=asked in ("auto", "thinning", "mean"),
+        is_implicit=stepper in (codes.IMPLICIT, codes.FIXED_STEP) and method != "euler",
         knots=_knots(program, settings),
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdmpdsl import limits
 from pdmpdsl.arrays import FloatArray
+from pdmpdsl.engine.factorising import add_elimination
 from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
 from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
 from pdmpdsl.engine.state import tables
@@ -29,7 +30,7 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
     model, formulas, address = program.model, program.formulas, program.layout.address
     (lowest, highest), given = program.ranges(memory), settings.uniforms
     times, slots, values = plan.knots
-    return tables.Tables(
+    filled = tables.Tables(
         slots=tables.Slots(
             count=address(formulas.graph.slot_count),
             first_count=address(1 + len(model.variables)),
@@ -67,6 +68,8 @@ def tabulate(program: Program, settings: Settings, plan: Plan, memory: FloatArra
         start=_start(program),
         knots=tables.Knots(count=len(times), times=times, slots=slots, values=values),
     )
+    add_elimination(filled, plan)
+    return filled
 
 
 def _equations(program: Program, plan: Plan, memory: FloatArray) -> tables.Equations:

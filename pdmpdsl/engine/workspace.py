@@ -8,11 +8,12 @@ import numpy as np
 
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.engine.doubts import suspect_count
-from pdmpdsl.engine.methods import MOST_IMPLICIT_VARIABLES, Plan
+from pdmpdsl.engine.factorising import make_room_to_solve
+from pdmpdsl.engine.methods import Plan
 from pdmpdsl.engine.records import Settings
 from pdmpdsl.engine.state import Sim, caches, path, scratch
 from pdmpdsl.engine.state.given import Given
-from pdmpdsl.engine.state.structs import array, floats, ints, private
+from pdmpdsl.engine.state.structs import array, floats, private
 from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.tabulating import tabulate
 from pdmpdsl.lowering import codes
@@ -43,13 +44,15 @@ class Workspace:
         self._functions = _padded(program.count(program.formulas.rate_functions))
 
     def sim(self, given: Given) -> Sim:
-        return Sim(
+        sim = Sim(
             path=self._path(),
             tables=self._tabulate() if given.varied.count else self.tables,  # it writes to those
             caches=self._caches(),
             scratch=self._scratch(),
             given=given,
         )
+        make_room_to_solve(sim)
+        return sim
 
     def _path(self) -> path.Path:
         size, stride, bundles, tables = self._size, self._stride, self._bundles, self.tables
@@ -100,9 +103,6 @@ class Workspace:
 
     def _scratch(self) -> scratch.Scratch:
         program, tables, stride = self._program, self.tables, self._stride
-        unknowns = len(TABLEAUS["radau5"].nodes) * self._size * self._plan.may_be_implicit
-        most_outputs = max(map(len, program.formulas.action_outputs), default=0)
-        capacity = max(unknowns, min(self._size, MOST_IMPLICIT_VARIABLES)) ** 2
         stages = array(tables.start.stages).reshape(-1, codes.STAGE_WIDTH)
         states, bands = stages[:, codes.STATE_COUNT], stages[:, codes.BAND]
         rates = program.transitions.function_count
@@ -126,18 +126,11 @@ class Workspace:
                 most_outputs + len(program.actions.targets.items) * bool(program.model.groups)
             ),
             centres=floats(2 * tables.equations.centre_count),
-            places=ints(self._size),
             conditions=floats(2 * tables.events.count),
             held=floats(2 * program.stateful.count),
             band=floats((states * np.minimum(states, 2 * bands + 1)).max(initial=0)),
             to_root=floats(states.max(initial=0)),
             drive_samples=floats(_MOST_STAGES * program.tapes["drives"].count),
-            newton=scratch.Newton.zeros(
-                unknowns + 2 * stride,
-                entries=floats(tables.equations.entry_count),
-                matrix=floats(capacity),
-                capacity=capacity,
-            ),
             timed=self._switches(program.timed, "timed", program.stateful.count),
             stateful=self._switches(program.stateful, "stateful", 0),
             signs=signs,

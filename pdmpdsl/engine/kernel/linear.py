@@ -1,85 +1,141 @@
-"""LU factorisation that skips zeros, so that the banded matrices of kinetic schemes are cheap."""
+"""Sparse LU factorisation in an order that is fixed beforehand, in real and complex numbers.
+
+The matrices are I - c J, whose pivots tend to 1 as the step shrinks. So there is no search for
+pivots: a poor one slows Newton's iteration, which checks its own residual, and the step is cut.
+The factors hold the reciprocals of the pivots. A complex number is two doubles in a row.
+"""
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled
-from pdmpdsl.engine.kernel.numerics import goes_on
-from pdmpdsl.engine.kernel.primitives import shifted, smaller
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.engine.state.path import Path
-from pdmpdsl.engine.state.scratch import Newton
-from pdmpdsl.lowering.codes import USUAL_FLOOR
+from pdmpdsl.engine.state.structs import Floats
+from pdmpdsl.engine.state.tables import Elimination
+
+_LEAST_PIVOT = 1e-8
 
 
 @compiled
-def set_identity(newton: Newton, size: int) -> None:
-    for place in range(size * size):
-        newton.matrix[place] = 0.0
-    for row in range(size):
-        newton.matrix[row * size + row] = 1.0
-        newton.row_ends[row] = row + 1
+def set_identity(elimination: Elimination, matrix: Floats, width: int) -> None:
+    """Make a matrix the identity; `width` is 1 if it is real and 2 if it is complex."""
+    for place in range(width * (elimination.starts[elimination.size] + 1)):
+        matrix[place] = 0.0
+    for turn in range(elimination.size):
+        matrix[width * elimination.diagonals[turn]] = 1.0
+
+
+@inlined
+def _find_places(sim: Sim, turn: int) -> int:
+    """Note where a row holds each column. Return where its elimination ends; at once if the run
+    has been cancelled."""
+    elimination = sim.tables.elimination
+    for at in range(elimination.starts[turn], elimination.starts[turn + 1]):
+        sim.scratch.newton.places[elimination.columns[at]] = at
+    return 0 if sim.output.cancel[0] else elimination.diagonals[turn]
 
 
 @compiled
-def subtract_at(newton: Newton, size: int, row: int, column: int, value: float) -> None:
-    newton.matrix[row * size + column] -= value
-    if column >= newton.row_ends[row]:
-        newton.row_ends[row] = column + 1
+def factorise(sim: Sim, matrix: Floats) -> bool:
+    """Replace a real matrix by its factors, and return whether every pivot is positive."""
+    elimination, places, is_positive = sim.tables.elimination, sim.scratch.newton.places, True
+    starts, diagonals, columns = elimination.starts, elimination.diagonals, elimination.columns
+    for turn in range(elimination.size):
+        for at in range(starts[turn], _find_places(sim, turn)):
+            if matrix[at] != 0:
+                earlier = elimination.turns[columns[at]]
+                factor = matrix[at] = matrix[at] * matrix[diagonals[earlier]]
+                for other in range(diagonals[earlier] + 1, starts[earlier + 1]):
+                    matrix[places[columns[other]]] -= factor * matrix[other]
+        pivot = matrix[diagonals[turn]]
+        is_positive &= pivot > 0
+        matrix[diagonals[turn]] = 1 / (_LEAST_PIVOT if abs(pivot) < _LEAST_PIVOT else pivot)
+    return is_positive
 
 
 @compiled
-def _weigh_rows(path: Path, newton: Newton, size: int, rtol: float) -> None:
-    """Keep a variable that is followed far below its peak from taking on the rounding of others."""
-    row = 0
-    for index in range(path.segment.size):
-        size_now = abs(path.segment.initial[index]) + path.control.absolute[index] / rtol
-        depth = smaller(size_now / (USUAL_FLOOR * smaller(path.control.peaks[index], 1.0)), 1.0)
-        while row * path.segment.size < (index + 1) * size:
-            newton.row_weights[row] = 1 / depth
-            row += 1
+def factorise_real(sim: Sim, scale: float) -> bool:
+    """Factorise I - scale J for the last Jacobian; return whether every pivot is positive."""
+    elimination, matrix = sim.tables.elimination, sim.path.factors.real
+    set_identity(elimination, matrix, 1)
+    for entry in range(sim.tables.equations.entry_count):
+        matrix[elimination.places[entry]] -= scale * sim.scratch.newton.entries[entry]
+    return factorise(sim, matrix)
 
 
 @compiled
-def factorise(sim: Sim, size: int) -> None:
-    """Factorise with scaled partial pivoting. A singular matrix gives no finite solution."""
-    newton = sim.scratch.newton
-    matrix, ends, weights = newton.matrix, newton.row_ends, newton.row_weights
-    _weigh_rows(sim.path, newton, size, sim.tables.solver.rtol)
-    for column in range(size):
-        best, largest = column, 0.0
-        for row in range(column, size):
-            entry = weights[row] * abs(matrix[row * size + column])
-            if entry > largest:
-                best, largest = row, entry
-        weights[best] = weights[column]
-        newton.pivots[column] = best
-        pivot_row, other = shifted(matrix, column * size), shifted(matrix, best * size)
-        for at in range(column, ends[best] if ends[best] > ends[column] else ends[column]):
-            pivot_row[at], other[at] = other[at], pivot_row[at]
-        ends[column], ends[best] = ends[best], ends[column]
-        for row in range(column + 1, size if goes_on(sim.output, sim.path) else 0):
-            other = shifted(matrix, row * size)
-            if other[column] != 0:
-                factor = other[column] = other[column] / pivot_row[column]
-                for at in range(column + 1, ends[column]):
-                    other[at] -= factor * pivot_row[at]
-                if ends[column] > ends[row]:
-                    ends[row] = ends[column]
+def solve(elimination: Elimination, matrix: Floats, x: Floats) -> None:
+    """Replace a right-hand side by the solution."""
+    starts, diagonals, columns = elimination.starts, elimination.diagonals, elimination.columns
+    for turn in range(elimination.size):
+        value = x[elimination.pivots[turn]]
+        for at in range(starts[turn], diagonals[turn]):
+            value -= matrix[at] * x[columns[at]]
+        x[elimination.pivots[turn]] = value
+    for turn in range(elimination.size - 1, -1, -1):
+        value = x[elimination.pivots[turn]]
+        for at in range(diagonals[turn] + 1, starts[turn + 1]):
+            value -= matrix[at] * x[columns[at]]
+        x[elimination.pivots[turn]] = value * matrix[diagonals[turn]]
+
+
+@inlined
+def _times(real: float, imaginary: float, numbers: Floats, at: int) -> tuple[float, float]:
+    a, b = numbers[2 * at], numbers[2 * at + 1]
+    return real * a - imaginary * b, real * b + imaginary * a
 
 
 @compiled
-def solve(newton: Newton, size: int) -> None:
-    """Replace `residual` by the solution."""
-    matrix, x = newton.matrix, newton.residual
-    for column in range(size):
-        best = newton.pivots[column]
-        x[column], x[best] = x[best], x[column]
-        for row in range(column + 1, size):
-            x[row] -= matrix[row * size + column] * x[column]
-    for row in range(size - 1, -1, -1):
-        for column in range(row + 1, newton.row_ends[row]):
-            x[row] -= matrix[row * size + column] * x[column]
-        x[row] /= matrix[row * size + row]
+def factorise_complex(sim: Sim, real: float, imaginary: float) -> None:
+    """Factorise I - (real + i imaginary) J for the last Jacobian."""
+    elimination, newton, matrix = (
+        sim.tables.elimination,
+        sim.scratch.newton,
+        sim.path.factors.complex,
+    )
+    starts, diagonals, columns = elimination.starts, elimination.diagonals, elimination.columns
+    set_identity(elimination, matrix, 2)
+    for entry in range(sim.tables.equations.entry_count):
+        matrix[2 * elimination.places[entry]] -= real * newton.entries[entry]
+        matrix[2 * elimination.places[entry] + 1] -= imaginary * newton.entries[entry]
+    for turn in range(elimination.size):
+        for at in range(starts[turn], _find_places(sim, turn)):
+            earlier = elimination.turns[columns[at]]
+            a, b = _times(matrix[2 * at], matrix[2 * at + 1], matrix, diagonals[earlier])
+            matrix[2 * at], matrix[2 * at + 1] = a, b
+            for other in range(diagonals[earlier] + 1, starts[earlier + 1] if a or b else 0):
+                place, (c, d) = 2 * newton.places[columns[other]], _times(a, b, matrix, other)
+                matrix[place] -= c
+                matrix[place + 1] -= d
+        a, b = matrix[2 * diagonals[turn]], matrix[2 * diagonals[turn] + 1]
+        scale = 1 / (abs(a) + abs(b))  # or the squares could overflow
+        a, b = a * scale, b * scale
+        scale /= a * a + b * b
+        matrix[2 * diagonals[turn]], matrix[2 * diagonals[turn] + 1] = a * scale, -b * scale
+
+
+@inlined
+def _reduced(
+    elimination: Elimination, matrix: Floats, x: Floats, row: int, first: int, end: int
+) -> tuple[float, float]:
+    a, b = x[2 * row], x[2 * row + 1]
+    for at in range(first, end):
+        c, d = _times(matrix[2 * at], matrix[2 * at + 1], x, elimination.columns[at])
+        a, b = a - c, b - d
+    return a, b
+
+
+@compiled
+def solve_complex(elimination: Elimination, matrix: Floats, x: Floats) -> None:
+    starts, diagonals = elimination.starts, elimination.diagonals
+    for turn in range(elimination.size):
+        row = elimination.pivots[turn]
+        x[2 * row], x[2 * row + 1] = _reduced(
+            elimination, matrix, x, row, starts[turn], diagonals[turn]
+        )
+    for turn in range(elimination.size - 1, -1, -1):
+        row = elimination.pivots[turn]
+        a, b = _reduced(elimination, matrix, x, row, diagonals[turn] + 1, starts[turn + 1])
+        x[2 * row], x[2 * row + 1] = _times(a, b, matrix, diagonals[turn])
 
 
 @compiled
@@ -89,30 +145,14 @@ def has_growing_mode(sim: Sim, rate: float) -> bool:
     They can if one feeds itself so, or if elimination in rate - J meets a pivot that is not
     positive.
     """
-    control, equations, newton, places = (
-        sim.path.control,
-        sim.tables.equations,
-        sim.scratch.newton,
-        sim.scratch.places,
-    )
-    size = 0
-    for index in range(sim.path.segment.size):
-        places[index], size = size, size + control.is_lost[index]
-    size = size if size * size <= newton.capacity else 0
-    set_identity(newton, size)
+    is_lost, equations = sim.path.control.is_lost, sim.tables.equations
+    elimination, newton, feeds = sim.tables.elimination, sim.scratch.newton, False
+    set_identity(elimination, newton.matrix, 1)
     for entry in range(equations.entry_count):
-        row, column, value = equations.rows[entry], equations.columns[entry], newton.entries[entry]
-        if control.is_lost[row] and control.is_lost[column]:
-            if row == column and value > rate:
-                return True
-            if size:
-                subtract_at(newton, size, places[row], places[column], value / rate)
-    for column in range(size):
-        pivot_row = shifted(newton.matrix, column * size)
-        if not pivot_row[column] > 0:
+        if is_lost[equations.rows[entry]] & is_lost[equations.columns[entry]]:
+            newton.matrix[elimination.places[entry]] -= newton.entries[entry] / rate
+            feeds |= equations.rows[entry] != equations.columns[entry]
+    for turn in range(elimination.size):
+        if newton.matrix[elimination.diagonals[turn]] <= 0:
             return True
-        for row in range(column + 1, size):
-            other = shifted(newton.matrix, row * size)
-            for at in range(column + 1, size if other[column] != 0 else 0):
-                other[at] -= other[column] / pivot_row[column] * pivot_row[at]
-    return False
+    return feeds and not factorise(sim, newton.matrix)

@@ -10,9 +10,10 @@ from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages, step
 from pdmpdsl.engine.kernel.field import field, make_dense
 from pdmpdsl.engine.kernel.implicit import (
     defect_error,
-    implicit_stages,
+    fixed_stages,
+    forget_last_step,
+    radau_stages,
     refuse_stiffness,
-    step_times_norm,
 )
 from pdmpdsl.engine.kernel.numerics import INF, fail, goes_on, is_finite, resolution
 from pdmpdsl.engine.kernel.peaks import misses_a_peak
@@ -62,7 +63,7 @@ def _fixed_step(sim: Sim) -> None:
     _set_step(path, larger(solver.largest_step, resolution(solver, path.t)))
     if solver.fixed.is_explicit:
         explicit_stages(sim, solver.fixed)
-    elif not implicit_stages(sim, solver.fixed, True):
+    elif not fixed_stages(sim, solver.fixed):
         fail(path, codes.STAGES_DIVERGE, sim.scratch.worst, segment.step)
     elif solver.fixed.nodes[0] == 0:
         refuse_stiffness(sim)
@@ -78,10 +79,11 @@ def _attempt(sim: Sim) -> float:
     segment, solver = sim.path.segment, sim.tables.solver
     method = solver.explicit if segment.stepper == codes.EXPLICIT else solver.implicit
     if segment.stepper == codes.EXPLICIT:
+        forget_last_step(sim.path.factors)
         explicit_stages(sim, method)
         make_dense(segment, method)
         error = embedded_error(sim)
-    elif implicit_stages(sim, method, False):
+    elif radau_stages(sim, method):
         make_dense(segment, method)
         error = defect_error(sim)
     else:
@@ -96,14 +98,14 @@ def _watch_stiffness(sim: Sim) -> None:
     if segment.stepper == codes.EXPLICIT:
         wants_change = step_times_eigenvalue(segment, sim.tables.solver.explicit) > 1.5
     else:
-        wants_change = step_times_norm(sim) < 0.2
+        wants_change = segment.step * sim.path.factors.norm < 0.2
     if wants_change:
         control.stiffness += 1
     elif control.stiffness > 0:
         control.stiffness -= 1
-    if (
-        control.stiffness > _EVIDENCE + segment.size * segment.size // 16
-    ):  # the implicit step costs more
+    # A factorisation may cost as much as many explicit steps.
+    cost = sim.tables.elimination.work // (1 + segment.size + sim.tables.equations.entry_count)
+    if control.stiffness > _EVIDENCE + cost:
         segment.stepper = codes.IMPLICIT if segment.stepper == codes.EXPLICIT else codes.EXPLICIT
         control.stiffness = 0
         sim.output.adapted |= codes.WENT_STIFF
@@ -146,6 +148,8 @@ def _adaptive_step(sim: Sim) -> None:
         if error <= 1:
             control.spent += error
             wanted = segment.step * smaller(factor, growth)
+            if path.factors.uses_left > 0 and 0.95 < factor < 1.2:
+                wanted = segment.step  # for which the factors were made
             was_cut_short = factor > 1 and growth > 1
             control.next_step = larger(wanted, control.next_step) if was_cut_short else wanted
             if solver.may_switch and (control.stiffness or control.segments & 7 == 0):
@@ -155,6 +159,7 @@ def _adaptive_step(sim: Sim) -> None:
             _last_resort(sim, error)
             return
         rejections += 1
+        path.factors.uses_left = 0
         if rejections == 1 and _has_deep_error(path, sim.scratch.worst):
             allow_for_rounding(sim)
         step, growth = smaller(step, segment.step) * larger(factor, 0.2), 1.0
@@ -189,6 +194,8 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
         for index in range(segment.size):
             rounding[index] = rounding[index] if segment.coefficients[index] == 0 else 0.0
         return
+    if is_disturbed or control.segments == 1:
+        forget_last_step(path.factors)
     if segment.ends_with_slopes and not is_disturbed:
         for index in range(segment.width):
             segment.slopes[index] = segment.slopes[

@@ -78,7 +78,8 @@ def watch_lost(sim: Sim) -> None:
     """Ask for the path again if the errors of the lost variables can matter in this segment."""
     path, control, segment = sim.path, sim.path.control, sim.path.segment
     is_explicit, matters = segment.stepper == codes.EXPLICIT, False
-    if is_explicit and control.segments % (1 + control.lost * control.lost // 16):
+    cost = smaller(control.lost * control.lost / 16, 8 + sim.tables.elimination.work / segment.size)
+    if is_explicit and control.segments % (1 + int(cost)):
         return
     for node in range(2 if is_explicit else 0, 3):
         locate(path, segment.start + (node + 1) / 3 * segment.step)

@@ -47,6 +47,18 @@ class StepControl(Struct):
     segments: int
 
 
+class Factors(Struct):
+    """What one implicit step hands to the next: its factors, and its polynomial as a guess."""
+
+    real: Floats
+    complex: Floats
+    step: float  # for which they were made
+    uses_left: int
+    norm: float  # of their Jacobian
+    guess_start: float
+    guess_step: float  # or 0 if the segment's coefficients are no guide
+
+
 class Rates(Struct):
     """The parts of the rates that only jumps change."""
 
@@ -184,6 +196,7 @@ class Path(Struct):
     replay: Replay
     segment: Segment
     control: StepControl
+    factors: Factors
     rates: Rates
     counter: Counter
     box: Box

@@ -47,11 +47,9 @@ class Switches(Struct):
 class Newton(Struct):
     entries: Floats  # of the Jacobian
     matrix: Floats
-    capacity: int  # of the matrix
-    pivots: Ints
-    row_ends: Ints
-    row_weights: Floats  # in the choice of pivots
+    places: Ints  # by column, in the row that is being eliminated
     residual: Floats
+    transformed: Floats  # the residual, in the eigenvectors of the Radau matrix
     misses: Floats  # by variable: the residual of the last iteration, and then of this one
     is_stalled: int
 
@@ -71,7 +69,6 @@ class Scratch(Struct):
     to_root: Floats
     drive_samples: Floats
     centres: Floats  # at both ends of a step
-    places: Ints  # of the lost variables among themselves
     newton: Newton
     timed: Switches  # of time alone
     stateful: Switches

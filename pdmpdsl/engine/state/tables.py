@@ -38,6 +38,22 @@ class Equations(Struct):
     centre_count: int
 
 
+class Elimination(Struct):
+    """Where the LU factors of Newton's matrix have entries, row by row in the order of the pivots.
+
+    The unknowns are the variables, or for the fixed-step methods each variable's stages.
+    """
+
+    size: int
+    work: int  # the multiplications in a factorisation over the variables
+    pivots: Ints  # by turn: the unknown
+    turns: Ints  # by unknown
+    starts: Ints  # by turn
+    diagonals: Ints
+    columns: Ints  # by place: the unknown
+    places: Ints  # by entry of the Jacobian, and stage
+
+
 class Butcher(Struct):
     """A continuous Runge-Kutta method, as in `tableaus.Tableau`."""
 
@@ -162,6 +178,7 @@ class Knots(Struct):
 class Tables(Struct):
     slots: Slots
     equations: Equations
+    elimination: Elimination
     solver: Solver
     randomness: Randomness
     transitions: Transitions
