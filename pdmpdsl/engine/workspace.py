@@ -103,6 +103,7 @@ class Workspace:
 
     def _scratch(self) -> scratch.Scratch:
         program, tables, stride = self._program, self.tables, self._stride
+        most_outputs = max(map(len, program.formulas.action_outputs), default=0)
         stages = array(tables.start.stages).reshape(-1, codes.STAGE_WIDTH)
         states, bands = stages[:, codes.STATE_COUNT], stages[:, codes.BAND]
         rates = program.transitions.function_count
