@@ -58,6 +58,7 @@ class Workspace:
         size, stride, bundles, tables = self._size, self._stride, self._bundles, self.tables
         return path.Path(
             memory=private(self._memory),
+            lags=floats(size),
             segment=path.Segment(
                 size=size,
                 stride=stride,

@@ -90,15 +90,17 @@ def _prepare(sim: Sim, action: int, drawn: int, values: Floats, starting: bool) 
 
 
 @inlined
-def _assign(memory: Floats, tables: Tables, action: int, values: Floats) -> Floats:
+def _assign(path: Path, tables: Tables, action: int, values: Floats) -> Floats:
     """Write an action's new values, and return what follows them."""
-    targets, slots = tables.actions.targets, tables.slots
+    targets, slots, memory = tables.actions.targets, tables.slots, path.memory
     first, end = targets.starts[action], targets.starts[action + 1]
     for at in range(first, end):
         slot, value = targets.items[at], values[at - first]
         memory[slot] = (
             round_down(value + 0.5) if slots.first_count <= slot < slots.state_end else value
         )
+        if slot <= path.segment.size:
+            path.lags[slot - 1] = memory[slots.first_rounding]
     return shifted(values, end - first)
 
 
@@ -118,9 +120,9 @@ def act(sim: Sim, action: int, starting: bool) -> None:
         free = shifted(free, starts[links.items[at] + 1] - starts[links.items[at]])
     if path.status > codes.STOPPED:
         return
-    _assign(path.memory, sim.tables, action, values)
+    _assign(path, sim.tables, action, values)
     for at in range(links.starts[action], links.starts[action + 1]):
-        of_links = _assign(path.memory, sim.tables, links.items[at], of_links)
+        of_links = _assign(path, sim.tables, links.items[at], of_links)
     if actions.stops[action] and path.status == RUNNING:
         path.status = codes.STOPPED
 

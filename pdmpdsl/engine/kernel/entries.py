@@ -73,7 +73,7 @@ def _begin_path(sim: Sim) -> None:
     for index in range(segment.size):
         size = abs(path.memory[1 + index])
         control.peaks[index] = size if size > 0 else sim.tables.equations.assumed_sizes[index]
-        control.periods[index], control.is_lost[index] = INF, 0
+        control.periods[index], control.is_lost[index], path.lags[index] = INF, 0, 0.0
     set_tolerances(path, sim.tables, False)
     pass_start(sim)
     weigh_all(path, sim.tables.transitions)

@@ -15,6 +15,9 @@ from pdmpdsl.engine.kernel.segments import locate, slope_of
 from pdmpdsl.engine.kernel.stimuli import find_next_edge, pass_knots, set_timed
 from pdmpdsl.engine.kernel.switching import look_ahead, rounding_of, set_switches
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.scratch import Switches
+from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.lowering import codes
 
 _MOST_MOVED = 1e-6  # of a variable's peak; on an upstroke, time does not say where it is
@@ -52,15 +55,19 @@ def pass_instant(sim: Sim, at_edge: bool) -> bool:
 
 
 @compiled
-def _blur_state(sim: Sim, blur: float) -> None:
-    """Add the instant's own rounding to that of the state, and put variables on their
-    thresholds."""
-    path, switches, first = sim.path, sim.scratch.stateful, sim.tables.slots.first_rounding
-    memory = path.memory
-    memory[first] = blur
+def _blur_state(path: Path, first: int, blur: float, with_lags: bool) -> None:
+    """Add to each variable's rounding what a blur in time makes of it, or what its own lag does."""
     for index in range(path.segment.size):
-        moved = abs(slope_of(path.segment, index, memory[0])) * blur
-        memory[first + 1 + index] += smaller(_MOST_MOVED * path.control.peaks[index], moved)
+        if lag := path.lags[index] if with_lags else blur:
+            moved = abs(slope_of(path.segment, index, path.memory[0])) * lag
+            path.memory[first + 1 + index] += smaller(
+                _MOST_MOVED * path.control.peaks[index], moved
+            )
+
+
+@compiled
+def _snap(memory: Floats, switches: Switches) -> None:
+    """Put each variable that has just reached a plain threshold exactly on it."""
     evaluate(switches.code, memory, switches.arguments, 0)
     for index in range(switches.count):
         level = switches.arguments[2 * switches.count + index]
@@ -80,7 +87,8 @@ def cross(sim: Sim) -> None:
         path.t >= smaller(path.edge, next_due(path.pending.heap)),
     )
     stated = smaller(schedule.next_edge, solver.until)
-    blur = 4 * resolution(solver, t)
+    first, blur = sim.tables.slots.first_rounding, 4 * resolution(solver, t)
+    _blur_state(path, first, 0.0, True)
     blur += schedule.blur if stated <= t + blur + schedule.blur else 0.0
     blur = arrive(sim, stateful, blur, stated) if stateful.count else blur
     blur = gather_due(path.pending.heap, t, blur)
@@ -89,7 +97,9 @@ def cross(sim: Sim) -> None:
         path.t = solver.until if solver.until <= t + blur else larger(t, stated)
     record_before(sim.output, path, t - blur, True)
     locate(path, t)
-    _blur_state(sim, blur)
+    path.memory[first] = blur
+    _blur_state(path, first, blur, False)
+    _snap(path.memory, stateful)
     path.memory[0] = path.t
     pass_knots(path, sim.tables.knots, t + blur)
     if at_edge:
@@ -97,7 +107,7 @@ def cross(sim: Sim) -> None:
     set_switches(path.memory, stateful, False)
     path.firings.last = -1
     pass_instant(sim, at_edge)
-    path.memory[sim.tables.slots.first_rounding] = 0.0
+    path.memory[first] = 0.0
     find_next_edge(sim, at_edge and path.t < solver.until)
     if not was_stated:
         watch_progress(sim)

@@ -179,6 +179,7 @@ class Replay(Struct):
 class Path(Struct):
     number: int
     memory: Floats
+    lags: Floats  # by variable: the blur in time of the instant at which a body last set it
     t: float
     edge: float  # the next stimulus edge, or the end time
     reach: float  # how far ahead it pays to look
