@@ -13,7 +13,15 @@ from itertools import chain
 from pathlib import Path
 
 import pdmpdsl
-from conformance import cellml_cases, jneuroml, neuroml_cases, nmodl_cases, nmodl_cell, sbml_cases
+from conformance import (
+    biomodels_cases,
+    cellml_cases,
+    jneuroml,
+    neuroml_cases,
+    nmodl_cases,
+    nmodl_cell,
+    sbml_cases,
+)
 from conformance.outcomes import VERDICTS, Outcome
 
 _SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "nmodl-cell", "cellml")
@@ -38,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"no cases found; {options.suites} should hold {', '.join(_SUITES)}")
     if absent:
         print(f"skipped: {', '.join(absent)} (not fetched; see --corpora)")
+    if "biomodels" in counts and not biomodels_cases.has_reference():
+        print("skipped: the comparison with libRoadRunner (it is not installed)")
     if jar is None and "neuroml" in counts:
         cause = "not asked for" if options.jneuroml is None else "Java or its jar is not installed"
         print(f"skipped: the comparison with jNeuroML ({cause})")
@@ -101,6 +111,15 @@ def _fetched_cases(
         yield "nmodl-cell", "pyramidal", partial(nmodl_cell.check, checkout)
     elif nmodl_cell.REPOSITORY not in absent:
         absent.append(nmodl_cell.REPOSITORY)
+    absent += [
+        repository
+        for repository in (sbml_cases.REPOSITORY, biomodels_cases.REPOSITORY)
+        if not (corpora / repository).is_dir()
+    ]
+    for folder in sbml_cases.time_courses(corpora / sbml_cases.REPOSITORY):
+        yield "sbml-suite", folder.name, partial(sbml_cases.semantic, folder, True)
+    for file in biomodels_cases.files(corpora / biomodels_cases.REPOSITORY):
+        yield "biomodels", file.parent.name, partial(biomodels_cases.check, file)
     for repository, pattern in cellml_cases.CORPORA.items():
         if not (corpora / repository).is_dir():
             absent.append(repository)

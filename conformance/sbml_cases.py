@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import csv
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,10 @@ from conformance.outcomes import Outcome
 from pdmpdsl.importers import to_pdmp
 from pdmpdsl.importers.reserved import WORDS
 
+REPOSITORY = "sbmlteam/sbml-test-suite"
 PATHS = 10_000
+# The importer's own guard: an event is triggered again while its saved values wait.
+_SECOND_FIRING = re.compile(r"takes `\w+_(due|pending)` from 1 to 2")
 _SEEDS = (1, 2)
 # Y assumes a normal law. These cases are known for heavy tails, so theirs has its measured spread.
 _HEAVY_TAILED = ("00003",)
@@ -46,7 +51,25 @@ class Case:
         return {variable: np.asarray(result[name], dtype=float) for variable, name in names.items()}
 
 
+def time_courses(checkout: Path) -> list[Path]:
+    """List the semantic cases, but for those of flux balance."""
+    models = sorted(checkout.glob("cases/semantic/*/*-model.m"))
+    return [file.parent for file in models if b"FluxBalanceSteadyState" not in file.read_bytes()]
+
+
 def semantic(folder: Path, may_refuse: bool) -> Outcome:
+    """Judge a case by its own tolerances. A warning fails it, since each file is sound."""
+    with warnings.catch_warnings(
+        record=True, action="always", category=pdmpdsl.ModelWarning
+    ) as seen:
+        outcome = _compared(folder, may_refuse)
+    doubts = [str(found.message) for found in seen if found.category is pdmpdsl.ModelWarning]
+    if doubts and outcome.verdict == "passed":
+        return Outcome("failed", f"warning: {doubts[0]}")
+    return outcome
+
+
+def _compared(folder: Path, may_refuse: bool) -> Outcome:
     case = Case(folder)
     try:
         text = to_pdmp(case.file, "all")
@@ -54,7 +77,14 @@ def semantic(folder: Path, may_refuse: bool) -> Outcome:
         cause = f"line {error.span.line}: {error.diagnostics[0].message}"
         return Outcome("refused" if may_refuse else "failed", cause)
     absolute, relative = float(case.settings["absolute"]), float(case.settings["relative"])
-    for variable, (got,) in case.run(text, rtol=1e-9, atol=min(absolute, 1e-9) * 1e-4).items():
+    solver = {"rtol": 1e-9, "atol": min(absolute, 1e-9) * 1e-4, "seed": _SEEDS[0]}
+    try:
+        results = case.run(text, **solver)
+    except pdmpdsl.SimulationError as error:
+        if not _SECOND_FIRING.search(str(error)):
+            raise
+        return Outcome("refused", error.args[0].split("\n")[0])
+    for variable, (got,) in results.items():
         expected = case.expected[variable]
         close = np.isclose(got, expected, rtol=relative, atol=absolute, equal_nan=True)
         if not close.all():
@@ -68,6 +98,7 @@ def semantic(folder: Path, may_refuse: bool) -> Outcome:
 def stochastic(folder: Path) -> Outcome:
     """A right simulator misses some tests by chance, but not the same one under two seeds."""
     case = Case(folder)
+    warnings.simplefilter("error", pdmpdsl.ModelWarning)
     text = to_pdmp(case.file)
     misses = _misses(case, case.run(text, paths=PATHS, seed=_SEEDS[0]))
     if misses:

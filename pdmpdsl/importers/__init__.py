@@ -3,7 +3,7 @@ compiler."""
 
 from __future__ import annotations
 
-import inspect
+import math
 import os
 from collections.abc import Iterable
 from typing import Any
@@ -48,8 +48,12 @@ def translate(
     *,
     molecules: float | None = None,
     stochastic: str | None = None,
+    for_mean: bool = False,
 ) -> Translation:
-    """Translate a file. The options are those of `pdmpdsl import`, and each is for one format."""
+    """Translate a file. The options are those of `pdmpdsl import`, and each is for one format.
+
+    With `for_mean`, only the rate equations are wanted, so no species of SBML need be a count.
+    """
     file = os.fspath(path)
     options = {"continuous": continuous or None, "molecules": molecules, "stochastic": stochastic}
 
@@ -74,7 +78,7 @@ def translate(
     with within_limits(root):
         if root.tag == "sbml":
             allow_options_of("SBML", root)
-            return _from_sbml(document, continuous, molecules)
+            return _from_sbml(document, "all" if for_mean else continuous, molecules)
         if root.tag != "neuroml":
             raise root.error(
                 "this is neither SBML nor NeuroML 2 nor CellML", _NOT_MODELS.get(root.tag, "")
@@ -95,11 +99,10 @@ def _from_sbml(
         raise document.root.error("reading SBML needs python-libsbml", hint) from None
     from pdmpdsl.importers import sbml
 
-    options: dict[str, Any] = {} if molecules is None else {"molecules": molecules}
-    if not options.keys() <= inspect.signature(sbml.translate).parameters.keys():
-        raise document.root.error("`--molecules` is not supported")
+    if molecules is not None and not 0 < molecules < math.inf:
+        raise document.root.error("`--molecules` must be a positive number")
     if continuous == "all":
-        return sbml.translate(document, None, **options)
+        return sbml.translate(document, None, molecules)
     if isinstance(continuous, str):
         continuous = continuous.replace(",", " ").split()
-    return sbml.translate(document, list(continuous or ()), **options)
+    return sbml.translate(document, list(continuous or ()), molecules)

@@ -104,7 +104,10 @@ def with_plain_signs(text: str) -> str:
 
 
 def read_document(file: str) -> Document:
-    text = _in_declared_encoding(file) or read_text(file)
+    return parse_document(_in_declared_encoding(file) or read_text(file), file)
+
+
+def parse_document(text: str, file: str) -> Document:
     if len(text) > _MAX_CHARACTERS or text.count("\n") > _MAX_LINES:
         message = f"the file has more than {_MAX_CHARACTERS:,} characters or {_MAX_LINES:,} lines"
         raise ModelError(Diagnostic(Span(file, 1), message))

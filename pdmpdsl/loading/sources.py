@@ -31,13 +31,18 @@ def load(model: ModelLike) -> Model:
     return model if isinstance(model, Model) else _warned(_compiled(model))
 
 
+def load_for(method: object, model: ModelLike) -> Model:
+    """Load a model to run it by a method. Under `mean`, an SBML file is its own rate equations."""
+    return model if isinstance(model, Model) else _warned(_compiled(model, method == "mean"))
+
+
 def _warned(model: Model) -> Model:
     for text in warnings_of(model.module, model.file):
         warnings.warn(text, ModelWarning, stacklevel=3)
     return model
 
 
-def _compiled(model: object) -> Model:
+def _compiled(model: object, for_mean: bool = False) -> Model:
     if isinstance(model, ModuleType):
         return _from_module(model)
     if not isinstance(model, str | os.PathLike):
@@ -52,7 +57,7 @@ def _compiled(model: object) -> Model:
         module = execute_file(code, file)
         return Model(name, f"<source of {file}>", source_of(module), code, module)
     if suffix in importers.SUFFIXES:
-        translation = importers.translate(file)
+        translation = importers.translate(file, for_mean=for_mean)
         with translation.blaming_the_source():
             return Model(name, f"<import of {file}>", translation.text)
     return Model(name, file, with_included_files(reading.read_text(file), file))

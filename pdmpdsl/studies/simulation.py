@@ -17,7 +17,7 @@ from pdmpdsl.execution.executing import execute
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.execution.progress import saying_if_slow
 from pdmpdsl.execution.threads import usable_cores
-from pdmpdsl.loading import ModelLike, load
+from pdmpdsl.loading.sources import ModelLike, load_for
 from pdmpdsl.results import Result, files, memory
 from pdmpdsl.results.records import Protocol
 from pdmpdsl.studies import request
@@ -185,7 +185,7 @@ def _experiment(
     if moments_only and settings.keep_jumps:
         raise Error("`moments_only` keeps no paths, so it cannot go with `keep_jumps`")
     onset = None if options["onset"] is None else validate.number("onset", options["onset"])
-    model = load(model)
+    model = load_for(options["method"], model)
     clamps, waveforms = checked_clamps(clamp, model, settings.until)
     mean = request.mean_names(options["mean"], model._typed(), clamped={*clamps, *waveforms})
     log_bytes = memory.available() // (3 * min(threads, paths))

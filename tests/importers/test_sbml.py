@@ -202,19 +202,12 @@ def test_a_count_may_start_whole_but_for_rounding(solved):
 X = s.variable("x", 1)
 CELL = s.compartment(), s.species("A", 1)
 ALGEBRAIC = "Rules", f"<algebraicRule>{s.math('x - 1')}</algebraicRule>"
-ONE = s.math("1")
 
 
 @pytest.mark.parametrize(
     ("parts", "where", "words"),
     [
         ([X, ALGEBRAIC], "<algebraicRule", "algebraic rules"),
-        ([X, s.event("e", "x > 1", {}, more=f"\n<delay>{ONE}</delay>")], "<delay", "delays"),
-        (
-            [X, s.event("e", "x > 1", {}, more=f"\n<priority>{ONE}</priority>")],
-            "<prio",
-            "priorities",
-        ),
         ([X, s.rate("x", "delay(x, 1)")], "<rateRule", "`delay`"),
         ([X, s.rate("x", "y")], "<rateRule", "`y` is not defined"),
         ([X, s.parameter("k"), s.rate("x", "k")], "<rateRule", "`k` is needed but has no value"),
@@ -260,10 +253,22 @@ def with_package(package, required, content=""):
     return s.sbml(X).replace("level=", declared).replace("</model>", f"{content}</model>")
 
 
-def test_packages_are_refused_unless_they_only_draw(refused, imported):
-    refused(with_package("comp", "true"), "<sbml", "`comp`")
+def test_packages_are_refused_unless_they_cannot_affect_the_result(refused, imported):
+    refused(with_package("qual", "true", "<qual:listOfTransitions/>"), "<qual:", "`qual`")
     refused(with_package("fbc", "false", "<fbc:listOfObjectives/>"), "<fbc:", "`fbc`")
-    assert imported(with_package("layout", "false")) == imported(s.sbml(X))
+    plain = imported(s.sbml(X))
+    assert imported(with_package("comp", "true")) == plain
+    assert imported(with_package("layout", "true", "<layout:any a='>'><b/>é</layout:any>")) == plain
+    assert imported(with_package("new", "false", "<new:thing/>")) == plain
+
+
+def test_a_layout_attribute_in_level_2_is_passed_over(imported):
+    uri = "http://www.sbml.org/sbml/level3/version1/layout/version1"
+    assert "param k = 2" in imported(
+        f'<sbml xmlns="http://www.sbml.org/sbml/level2/version4" layout:required="false" level="2" '
+        f'version="4" xmlns:layout="{uri}"><model><listOfParameters><parameter id="k" value="2"/>'
+        "</listOfParameters></model></sbml>"
+    )
 
 
 def test_fast_reactions_and_unknown_continuous_species_are_refused(refused):

@@ -71,14 +71,72 @@ def test_one_event_sets_off_another(solved, at):
     assert solved(cascade(at), [at, 2], "x", "y").tolist() == [[6, 6], [14, 14]]
 
 
-def test_a_cascade_at_the_start_that_was_not_written_out_stops_the_run(solved):
-    with pytest.raises(pdmpdsl.Error, match="events_at_start_are_settled"):
-        solved(cascade(1), [1], "y", params={"at": 0})
+def test_a_cascade_at_the_start_follows_the_parameters(solved):
+    assert solved(cascade(1), [0], "y", params={"at": 0}).tolist() == [[14]]
 
 
-def test_an_endless_cascade_at_the_start_is_refused(refused):
+def test_an_endless_cascade_at_the_start_stops_the_run(solved):
     events = s.event("a", "x > 0", {"x": "-1"}, True), s.event("b", "x < 0", {"x": "1"})
-    refused(s.sbml(*XY, *events), '<event id="a"', "triggering one another")
+    with pytest.raises(pdmpdsl.SimulationError, match="accumulate"):
+        solved(s.sbml(*XY, *events), [1], "x")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("at_start", "expected"), [(True, [2, 3]), (False, [1, 2])])
+def test_a_trigger_that_time_makes_hold_at_the_start_draws_no_warning(solved, at_start, expected):
+    dose = s.event("dose", "sin(time) >= 0", {"x": "x + 1"}, at_start)
+    assert solved(s.sbml(*XY, dose), [0, 7], "x").tolist() == [expected]
+
+
+def tagged(tag, formula):
+    return f"<{tag}>{s.math(formula)}</{tag}>"
+
+
+@pytest.mark.parametrize(("trigger_values", "y"), [(True, 2), (False, 4)])
+@pytest.mark.parametrize("persistent", [True, False])
+def test_which_values_a_delayed_event_reads(solved, trigger_values, y, persistent):
+    late = s.event(
+        "e", "x > 2", {"y": "10 * x"}, False, persistent, trigger_values, tagged("delay", "x")
+    )
+    assert solved(s.sbml(*XY, s.rate("x", "1"), late), [2.9, 3.1], "y")[0] == approx([2, 10 * y])
+
+
+@pytest.mark.parametrize(("persistent", "y"), [(True, 4), (False, 3)])
+def test_a_trigger_that_fails_cancels_only_what_it_had_delayed(solved, persistent, y):
+    trigger, delay = "(time >= 1 && time < 2) || time >= 3", tagged("delay", "3")
+    late = s.event("e", trigger, {"y": "y + 1"}, False, persistent, False, delay)
+    assert solved(s.sbml(*XY, late), [7], "y").tolist() == [[y]]
+
+
+def test_a_trigger_reads_the_state_before_a_delayed_event_of_its_instant(solved):
+    late = s.event("late", "time >= 1", {"x": "5"}, more=tagged("delay", "1"))
+    xml = s.sbml(*XY, late, s.event("copy", "time >= 2", {"y": "x"}))
+    assert solved(xml, [3], "x", "y").tolist() == [[5], [1]]
+
+
+def digits(*priorities):
+    """Events that each append their number to `x`, and lower `y`."""
+    options = {"trigger_values": False}
+    events = (
+        s.event(f"e{k}", "time >= 1", {"x": f"10 * x + {k}", "y": "y - 2"}, more=more, **options)
+        for k, more in enumerate((tagged("priority", p) for p in priorities), 1)
+    )
+    return s.sbml(*XY, *events)
+
+
+@pytest.mark.parametrize(
+    ("priorities", "order"),
+    [(("1", "3", "2"), 1231), (("y", "3", "1"), 1231), (("y", "0", "1"), 1132)],
+)
+def test_priorities_are_evaluated_again_after_each_event(solved, priorities, order):
+    assert solved(digits(*priorities), [2], "x").tolist() == [[order]]
+
+
+@pytest.mark.parametrize("priorities", [("1", "1", "0"), ("time", "1", "0")])
+def test_equal_priorities_are_decided_by_lot(imported, priorities):
+    result = pdmpdsl.simulate(pdmpdsl.loads(imported(digits(*priorities))), 2, paths=1600, seed=1)
+    assert set(result["x"][:, -1]) == {1123, 1213}
+    assert (result["x"][:, -1] == 1123).mean() == approx(0.5, abs=4 * 0.5 / 40)
 
 
 def test_a_second_trigger_before_the_effect_is_not_lost(solved):

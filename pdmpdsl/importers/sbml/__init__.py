@@ -13,14 +13,17 @@ from pdmpdsl.importers.sbml.jumps import write_jumps
 from pdmpdsl.importers.sbml.processes import check_volumes, read_events, read_reactions
 from pdmpdsl.importers.sbml.source import Source
 from pdmpdsl.importers.sbml.start import Start
+from pdmpdsl.importers.sbml.substance import check_counts
 from pdmpdsl.importers.sbml.symbols import Symbols
 from pdmpdsl.importers.writer import Section, Translation, assemble
 
 
-def translate(document: Document, continuous: Collection[str] | None) -> Translation:
+def translate(
+    document: Document, continuous: Collection[str] | None, molecules: float | None = None
+) -> Translation:
     """Write the model as text. Species in `continuous` are not counts; with None, none is."""
     source = Source(document)
-    symbols = Symbols(source)
+    symbols = Symbols(source, molecules)
     symbols.read()
     read_reactions(symbols, continuous)
     read_events(symbols)
@@ -31,9 +34,10 @@ def translate(document: Document, continuous: Collection[str] | None) -> Transla
     system.in_order(lambda quantity: quantity.rule)
     check_volumes(symbols)
     start = Start(system, {symbols.undefined.zero: 0.0})
-    parameters, *state = write_declarations(system, start, model)
+    check_counts(symbols, start)
+    parameters, *state = write_declarations(system, start)
     symbols.undefined.declare(parameters, model)
-    processes = [write_jumps(system, start), *write_events(system)]
+    processes = [write_jumps(system, start), *write_events(system, start)]
     return assemble([_header(symbols), parameters, _functions(symbols), *state, *processes])
 
 
@@ -45,9 +49,11 @@ def _header(symbols: Symbols) -> Section:
     level = f"SBML level {source.document.getLevel()} version {source.document.getVersion()}"
     header.comment(f"Imported from {Path(model.span.file).name}, {level}.", model)
     header.comment("Numbers are in the file's own units, which SBML never converts.", model)
-    if symbols.species:
+    if symbols.system.is_scaled:
+        header.comment("A species' name is its amount in molecules.", model)
+    elif symbols.species:
         header.comment("A species' name is its amount.", model)
-    if symbols.system.jumps:
+    if symbols.system.jumps and not symbols.system.is_scaled:
         header.comment("A count takes one unit of substance as one molecule.", model)
     for identifier in symbols.without_value:
         header.comment(f"`{identifier}` is left out: it has no value, and nothing uses it.", model)

@@ -1,7 +1,7 @@
 """Writing events so that they keep SBML's meaning when several are due together.
 
-SBML leaves their order open, so the order of the file is as good as any. What it does fix is which
-state each one reads, and that one which is not persistent is dropped once its trigger fails.
+The language fires them in the order written. That will do unless one can be cancelled, is outranked
+only at times, or falls due after a delay among others that it affects; then they take turns.
 """
 
 from __future__ import annotations
@@ -9,70 +9,109 @@ from __future__ import annotations
 from collections import defaultdict
 from fractions import Fraction
 
-from pdmpdsl.importers.formulas import ONE, TIME, ZERO, Formula, choose, name
+from pdmpdsl.importers.formulas import TIME, Formula, name
 from pdmpdsl.importers.printing import text
+from pdmpdsl.importers.sbml.bodies import Triggers, assignments, delayed, write_event
+from pdmpdsl.importers.sbml.start import Start
 from pdmpdsl.importers.sbml.system import Event, System
+from pdmpdsl.importers.sbml.turns import write_turns
 from pdmpdsl.importers.writer import Section, within_limits
 
 
-def write_events(system: System) -> list[Section]:
-    writer = _EventWriter(system)
-    for event in writer.events:
-        with within_limits(event.element):
-            writer.write(event)
-    return [writer.triggers, writer.effects]
+def write_events(system: System, start: Start) -> list[Section]:
+    triggers = Triggers(system, start)
+    events = sorted(system.events, key=_rank)
+    rivals = _Rivals(system, events)
+    if _have_fixed_order(events) and not any(map(rivals.needs_turns, events)):
+        noting, effects = Section(), Section()
+        for event in events:
+            with within_limits(event.element):
+                _write_in_order(event, system, triggers, rivals, noting, effects)
+        return [triggers.section, noting, effects]
+    return [triggers.section, *write_turns(events, system, triggers)]
 
 
-class _EventWriter:
-    """This writes what happens at a trigger as an event of its own, before all effects."""
+def _rank(event: Event) -> tuple[bool, Fraction]:
+    """Sort by priority. SBML leaves open where those without one come."""
+    return event.priority is None, -((event.priority and event.priority.literal) or Fraction(0))
 
-    def __init__(self, system: System) -> None:
+
+def _have_fixed_order(events: list[Event]) -> bool:
+    ranked = [event for event in events if event.priority]
+    levels = {event.priority.literal for event in ranked if event.priority and not event.delay}
+    return len(ranked) < 2 or len(levels - {None}) == len(ranked)
+
+
+class _Rivals:
+    """This finds the events that can change what another reads while it waits."""
+
+    def __init__(self, system: System, events: list[Event]) -> None:
         self._system = system
-        self.events = [event for event in system.events if event.trigger.literal is None]
-        self.triggers, self.effects = Section(), Section()
-        self._written: dict[str, list[Event]] = defaultdict(list)  # by what they assign
+        self._places = {event.name: place for place, event in enumerate(events)}
+        self._writers: dict[str, list[Event]] = defaultdict(list)
+        self._read_at_triggers: set[str] = set()
+        for event in events:
+            for target in event.updates:
+                self._writers[target].append(event)
+            read = [event.trigger, *filter(None, [event.delay])]
+            read += event.values.values() if event.uses_trigger_values else ()
+            self._read_at_triggers |= system.states_read(*read)
 
-    def write(self, event: Event) -> None:
-        values, noted, cleared = dict(event.values), {}, {}
-        for target, value in event.values.items():
-            if event.uses_trigger_values and self._rivals(event, value):
-                key = self._declare("var {} = 0", event, target, "its value when triggered")
-                noted[key], values[target] = value, name(key)
-        rivals = self._rivals(event, event.trigger)
-        if event.is_persistent and len(rivals) > 1:
-            note = "stops the run if it is triggered again before it takes effect"
-            key = self._declare("count {} = 0 in 0 .. 1", event, "pending", note)
-            noted[key], cleared[key] = name(key) + ONE, ZERO
-        if noted:
-            label = self._system.names.invent(f"{event.name}_triggered")
-            self.triggers.statement(_statement(label, event.trigger, noted), event.element)
-        updates = event.updated(values)
-        if rivals and not event.is_persistent:
-            self.effects.comment(
-                "Not persistent: an event just before can cancel it.", event.element
-            )
-            updates = {key: choose(event.trigger, new, name(key)) for key, new in updates.items()}
-        statement = _statement(event.name, event.trigger, updates | cleared)
-        self.effects.statement(statement, event.element, event.element.get("name"))
-        for target in updates:
-            self._written[target].append(event)
+    def of(self, event: Event, formula: Formula) -> set[str]:
+        """Find the earlier events that can change `formula` at the instant of `event`."""
+        return {
+            other.name
+            for key in self._system.states_read(formula)
+            for other in self._writers[key]
+            if self._places[other.name] < self._places[event.name] and _may_coincide(event, other)
+        }
 
-    def _rivals(self, event: Event, formula: Formula) -> set[str]:
-        """Find the earlier events, which can change `formula` while `event` waits."""
-        writers = (
-            other for key in self._system.states_read(formula) for other in self._written[key]
-        )
-        return {other.name for other in writers if _may_coincide(event, other)}
+    def needs_turns(self, event: Event) -> bool:
+        if not event.delay:
+            return not event.is_persistent and bool(self.of(event, event.trigger))
+        # Delayed bodies run before the triggers of their instant are looked at.
+        is_alone = len(self._places) == 1 and _fixed_time(event.trigger) is not None
+        is_unseen = is_alone or self._read_at_triggers.isdisjoint(event.updates)
+        return not (event.is_persistent and is_unseen) or bool(self.of(event, event.delay))
 
-    def _declare(self, statement: str, event: Event, suffix: str, note: str) -> str:
-        key = self._system.names.invent(f"{event.name}_{suffix}")
-        self.triggers.statement(statement.format(key), event.element, f"{event.name}: {note}")
+
+def _write_in_order(
+    event: Event,
+    system: System,
+    triggers: Triggers,
+    rivals: _Rivals,
+    noting: Section,
+    effects: Section,
+) -> None:
+    """Write an event, and one before all effects for what it must note when it is triggered."""
+
+    def declare(statement: str, suffix: str, note: str) -> str:
+        key = system.names.invent(f"{event.name}_{suffix}")
+        noting.statement(statement.format(key), event.element, f"{event.name}: {note}")
         return key
 
-
-def _statement(label: str, trigger: Formula, updates: dict[str, Formula]) -> str:
-    body = "; ".join(f"{target} = {text(value)}" for target, value in updates.items())
-    return f"event {label} when {text(trigger)}" + (f" {{ {body} }}" if body else "")
+    values, noted, cleared = dict(event.values), [], []
+    for target, value in event.values.items():
+        if event.uses_trigger_values and rivals.of(event, value):
+            key = declare("var {} = 0", target, "its value when triggered")
+            noted.append(f"{key} = {text(value)}")
+            values[target] = name(key)
+    if len(rivals.of(event, event.trigger)) > 1:
+        note = "stops the run if it is triggered again before it takes effect"
+        key = declare("count {} = 0 in 0 .. 1", "pending", note)
+        noted.append(f"{key} += 1")
+        cleared.append(f"{key} = 0")
+    when = triggers.rising(event)
+    if noted:
+        write_event(noting, system.names.invent(f"{event.name}_triggered"), when, noted, event)
+    body = []
+    if event.delay and event.uses_trigger_values:
+        for target, value in values.items():
+            if system.varies(value):
+                values[target] = name(system.names.invent(f"new_{target}"))
+                body.append(f"let {values[target].name} = {text(value)}")
+    body += delayed(event, assignments(event, values, system))
+    write_event(effects, event.name, when, body + cleared, event, event.element.get("name"))
 
 
 def _may_coincide(first: Event, second: Event) -> bool:

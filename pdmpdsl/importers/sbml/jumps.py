@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from pdmpdsl.importers.formulas import ONE, ZERO, Formula, cancelled, multiply, name, number
@@ -98,7 +99,10 @@ def _mass_action(reaction: Reaction, system: System) -> str | None:
     factors = list(_in_amounts(reaction.rate, system).parts("*"))
     for species, order in left.items():
         for taken in range(order):
-            if (factor := name(species) - number(taken)) not in factors:
+            # A law in moles has A^2 where molecules have A (A - 1) pairs.
+            factor = name(species) - number(taken)
+            factor = name(species) if system.is_scaled and factor not in factors else factor
+            if factor not in factors:
                 return None
             factors.remove(factor)
     orderings = number(math.prod(map(math.factorial, left.values())))
@@ -115,11 +119,20 @@ def _whole(side: dict[str, Formula]) -> dict[str, int] | None:
 def _in_amounts(rate: Formula, system: System) -> Formula:
     """Rewrite a product with each count's concentration as its amount over the volume."""
     product = ONE
-    for factor in rate.parts("*"):
+    for factor in _factors(rate) if system.is_scaled else rate.parts("*"):
         quantity = system.quantities.get(factor.name) if factor.op == "name" else None
         rule = quantity.rule if quantity and quantity.element.tag == "species" else None
         product *= rule or factor
     return product
+
+
+def _factors(product: Formula) -> Iterator[Formula]:
+    """Yield the factors of a product, with small whole powers written out."""
+    for factor in product.parts("*"):
+        if factor.op == "^" and (power := factor.args[1].literal) in range(2, _HIGHEST_ORDER + 1):
+            yield from factor.args[0].parts("*") * int(power or 0)
+        else:
+            yield factor
 
 
 def _side(side: dict[str, int]) -> str:

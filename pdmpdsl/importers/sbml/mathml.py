@@ -24,8 +24,9 @@ from pdmpdsl.importers.formulas import (
     number,
 )
 from pdmpdsl.importers.reserved import FUNCTIONS, WORDS
+from pdmpdsl.importers.sbml.draws import DRAWS, TYPICAL, count_draws
 from pdmpdsl.importers.sbml.operators import OPERATORS, factorial
-from pdmpdsl.importers.sbml.source import Source
+from pdmpdsl.importers.sbml.source import Source, stands_for_rate
 from pdmpdsl.importers.writer import Names, Undefined, within_limits
 
 _CHAINS = {libsbml.AST_PLUS: add, libsbml.AST_MINUS: add, libsbml.AST_TIMES: multiply}
@@ -49,8 +50,9 @@ class Function:
 
     @property
     def is_declared(self) -> bool:
-        """Tell whether this can be a `fn`, which needs arguments and cannot see the time."""
-        return bool(self.arguments) and set(self.body.names()) <= {*self.arguments, PI.name}
+        """Tell whether this can be a `fn`, which needs arguments, and has no time or draw."""
+        is_closed = set(self.body.names()) <= {*self.arguments, PI.name}
+        return bool(self.arguments) and is_closed and not count_draws(self.body)
 
     def written_out(self, args: list[Formula]) -> Formula:
         return self.body.replace(dict(zip(self.arguments, args, strict=True)))
@@ -63,7 +65,10 @@ class MathReader:
         self._definitions = {f.getId(): f for f in source.model.getListOfFunctionDefinitions()}
         self._read: dict[str, Function | None] = {}
         self._expansions: dict[str, Function] = {}
-        self.names = Names(WORDS | FUNCTIONS, self._definitions)
+        self.names = Names({*WORDS, *FUNCTIONS, *TYPICAL}, self._definitions)
+        self._rates = {
+            k for k, f in self._definitions.items() if stands_for_rate(source.element(f))
+        }
         self.functions: dict[str, Function] = {}
 
     def formula(self, node: Any, scope: Scope) -> Formula:
@@ -95,14 +100,25 @@ class MathReader:
             return self._number(node, scope)
         if kind == libsbml.AST_NAME:
             return scope.value(node.getName() or "")
-        if kind == libsbml.AST_FUNCTION_RATE_OF:
+        is_stand_in = kind == libsbml.AST_FUNCTION and node.getName() in self._rates
+        if kind == libsbml.AST_FUNCTION_RATE_OF or is_stand_in:
             if node.getNumChildren() != 1 or node.getChild(0).getType() != libsbml.AST_NAME:
                 raise scope.element.error("`rateOf` takes one identifier")
             return scope.rate(node.getChild(0).getName() or "")
         if kind in _CHAINS and node.getNumChildren() == 2:
             return self._chain(node, scope)
         args = [self._convert(node.getChild(i), scope) for i in range(node.getNumChildren())]
-        return self._operation(node, args, scope.element)
+        result = self._operation(node, args, scope.element)
+        if drawn := count_draws(*args):
+            plain = [name(f"argument {k}") if count_draws(a) else a for k, a in enumerate(args)]
+            if count_draws(result) > drawn + count_draws(
+                self._operation(node, plain, scope.element)
+            ):
+                message = (
+                    f"a draw cannot be an argument of `{node.getName()}`, which would repeat it"
+                )
+                raise scope.element.error(message)
+        return result
 
     def _chain(self, node: Any, scope: Scope) -> Formula:
         """Convert a sum or a product in a loop, since libSBML nests it too deeply to recurse."""
@@ -137,6 +153,11 @@ class MathReader:
             undefined = self._undefined
             return undefined.nan() if args[0] == ZERO else args[0] * undefined.infinity()
         spelled = node.getName() or node.getOperatorName() or "apply"
+        if kind in DRAWS:
+            if len(args) != DRAWS[kind][0]:
+                message = f"`{spelled}` takes {DRAWS[kind][0]} arguments; bounds are not supported"
+                raise element.error(message)
+            return DRAWS[kind][1](*args)
         if kind not in OPERATORS:
             raise element.error(f"`{spelled}` is not supported here")
         counts, build = OPERATORS[kind]

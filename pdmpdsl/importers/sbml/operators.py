@@ -36,7 +36,8 @@ def _chain(op: str, *args: Formula) -> Formula:
 
 
 def _xor(*args: Formula) -> Formula:
-    return reduce(partial(compare, "!="), map(truth, args)) if args else ZERO
+    conditions = [truth(arg) for arg in args if truth(arg) != ZERO]
+    return reduce(partial(compare, "!="), conditions) if conditions else ZERO
 
 
 def _extreme(function: str, *args: Formula) -> Formula:

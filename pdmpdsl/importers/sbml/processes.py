@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from pdmpdsl.errors import did_you_mean
 from pdmpdsl.importers.elements import Element
-from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, name, number
+from pdmpdsl.importers.formulas import ONE, ZERO, Formula, add, call, name, number
 from pdmpdsl.importers.sbml.symbols import Symbols
 from pdmpdsl.importers.sbml.system import Event, Reaction, placeholder
 
@@ -30,7 +31,7 @@ def read_reactions(symbols: Symbols, continuous: Collection[str] | None) -> None
         if not is_jump or item.getId() in symbols.mentioned:
             symbols.add(reaction.name, reaction.element, rule=reaction.rate)
         if is_jump:
-            system.jumps.append(reaction)
+            system.jumps.append(replace(reaction, rate=system.molecules * reaction.rate))
         for species, change in reaction.changes.items():
             if is_jump:
                 system.quantities[species].jumps = True
@@ -38,7 +39,7 @@ def read_reactions(symbols: Symbols, continuous: Collection[str] | None) -> None
             else:
                 flows[species].append(change * name(reaction.name))
     for species, terms in flows.items():
-        system.quantities[species].flow = add(*terms)
+        system.quantities[species].flow = system.molecules * add(*terms)
 
 
 def _reaction(symbols: Symbols, item: Any) -> Reaction:
@@ -119,6 +120,7 @@ def read_events(symbols: Symbols) -> None:
         if trigger is None or trigger.getMath() is None:  # it never fires, level 3 says
             continue
         values, updates = _assignments(symbols, item)
+        delay = _optional(symbols, item.getDelay())
         for target in updates:
             system.quantities[target].jumps = True
         key = item.getId()
@@ -132,8 +134,15 @@ def read_events(symbols: Symbols) -> None:
             fires_at_start=is_level_3 and not trigger.getInitialValue(),
             is_persistent=not is_level_3 or trigger.getPersistent(),
             uses_trigger_values=item.getUseValuesFromTriggerTime(),
+            delay=None if delay == ZERO else delay,
+            priority=_optional(symbols, item.getPriority()),
         )
-        system.events.append(event)
+        if event.trigger.literal is None or (event.trigger.literal and event.fires_at_start):
+            system.events.append(event)
+
+
+def _optional(symbols: Symbols, item: Any) -> Formula | None:
+    return None if item is None or item.getMath() is None else symbols.formula(item)
 
 
 def _assignments(symbols: Symbols, event: Any) -> tuple[dict[str, Formula], dict[str, Formula]]:
@@ -145,13 +154,16 @@ def _assignments(symbols: Symbols, event: Any) -> tuple[dict[str, Formula], dict
             continue
         element, identifier = symbols.source.element(item), item.getVariable()
         symbols.changeable(identifier, element)
-        target, scale = symbols.value(identifier, element).name, ONE
+        target, scale = symbols.holder(identifier, element), symbols.scale(identifier)
         if symbols.means_concentration(identifier) and quantities[target].flow is None:
-            target, scale = symbols.named[identifier], symbols.volume(identifier, element)
+            target = symbols.named[identifier]
+            scale = symbols.volume(identifier, element) * symbols.system.molecules
         if quantities[target].rule is not None or target in values:
             raise element.error(f"`{identifier}` is already assigned, by this event or by a rule")
         values[target] = symbols.formula(item)
         updates[target] = name(placeholder(target)) * scale
+        if quantities[target].is_count and symbols.system.is_scaled:
+            updates[target] = call("round", updates[target])
     # A compartment that changes size keeps its amounts, also those that the event has just set.
     for identifier, key in symbols.concentrations.items():
         volume = symbols.named[symbols.species[identifier].getCompartment()]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from pdmpdsl.importers.elements import Element
 from pdmpdsl.importers.evaluation import evaluate
 from pdmpdsl.importers.formulas import TIME, ZERO, Formula, name
+from pdmpdsl.importers.sbml.draws import TYPICAL, count_draws
 from pdmpdsl.importers.sbml.system import Quantity, System
 from pdmpdsl.importers.writer import within_limits
 
@@ -24,10 +26,12 @@ class Start:
 
     def __init__(self, system: System, given: dict[str, float]) -> None:
         self._system = system
-        self.values = {TIME.name: 0.0, **given}
+        self.values: dict[str, Any] = {TIME.name: 0.0, **given}
+        self.values |= {f"{draw}()": typical for draw, typical in TYPICAL.items()}
         self.formulas: dict[str, Formula] = {}
         self.helpers: dict[str, Element] = {}
         self.known = {TIME.name: ZERO}  # what stands for each changing quantity
+        self._drawn: set[str] = set()
         for quantity in system.in_order(lambda quantity: quantity.at_start):
             with within_limits(quantity.element):
                 self._define(quantity)
@@ -36,7 +40,11 @@ class Start:
         formula = (quantity.at_start or ZERO).replace(self.known)
         self.formulas[quantity.name] = formula
         self.values[quantity.name] = self.value(formula)
-        if not quantity.is_constant:
+        if count_draws(formula) or not self._drawn.isdisjoint(formula.names()):
+            self._drawn.add(quantity.name)
+            quantity.is_drawn = quantity.rule is None
+            self.known[quantity.name] = name(quantity.name) if quantity.is_drawn else formula
+        elif not quantity.is_constant:
             self.known[quantity.name] = self.brief(formula, quantity.name, quantity.element)
 
     def value(self, formula: Formula) -> float:

@@ -7,18 +7,21 @@ from typing import Any
 
 from pdmpdsl.errors import did_you_mean
 from pdmpdsl.importers.elements import Element
-from pdmpdsl.importers.formulas import ZERO, Formula, name
+from pdmpdsl.importers.formulas import ONE, ZERO, Formula, name, number
 from pdmpdsl.importers.reserved import WORDS
+from pdmpdsl.importers.sbml.draws import count_draws
 from pdmpdsl.importers.sbml.mathml import MathReader, Scope
 from pdmpdsl.importers.sbml.source import Source
 from pdmpdsl.importers.sbml.system import Quantity, System
 from pdmpdsl.importers.writer import Names, Undefined
 
+_MAY_DRAW = ("initialAssignment", "eventAssignment", "delay", "priority")
+
 
 class Symbols:
     """This reads everything but reactions and events into `system`."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, molecules: float | None) -> None:
         self.source = source
         model = source.model
         written = [(e.text.strip() if e.tag == "ci" else "", e) for e in source.elements]
@@ -40,6 +43,10 @@ class Symbols:
         }
         self.without_value: list[str] = []
         self.rates_wanted: dict[str, Quantity] = {}
+        if molecules is not None:
+            key = names.invent("molecules")
+            self.add(key, source.element(model), initial=number(molecules))
+            self.system.molecules = name(key)
 
     def read(self) -> None:
         for identifier, item in self.items.items():
@@ -72,17 +79,30 @@ class Symbols:
             lambda used: name(hidden[used]) if used in hidden else self.value(used, element),
             lambda used: ZERO if used in hidden else self._rate(used, element),
         )
-        return self.math.formula(item.getMath(), scope)
+        formula = self.math.formula(item.getMath(), scope)
+        if item.getElementName() not in _MAY_DRAW and count_draws(formula):
+            raise element.error("a draw can stand only in an initial assignment or in an event")
+        return formula
 
     def value(self, identifier: str, user: Element) -> Formula:
+        """Return what an identifier means in the file's formulas, in the file's units."""
+        return name(self.holder(identifier, user)) / self.scale(identifier)
+
+    def scale(self, identifier: str) -> Formula:
+        """Return the factor from the file's unit to that of the identifier's `holder`."""
+        is_amount = identifier in self.species and not self.means_concentration(identifier)
+        return self.system.molecules if is_amount else ONE
+
+    def holder(self, identifier: str, user: Element) -> str:
+        """Return the name of the quantity that an identifier refers to."""
         if identifier not in self.items:
             raise user.error(f"`{identifier}` is not defined", did_you_mean(identifier, self.items))
         if not self._has_value(identifier):
             raise user.error(f"`{identifier}` is needed but has no value")
         if not self.means_concentration(identifier):
-            return name(self.named[identifier])
+            return self.named[identifier]
         self.volume(identifier, user)
-        return name(self.concentrations[identifier])
+        return self.concentrations[identifier]
 
     def volume(self, species: str, user: Element) -> Formula:
         return self.value(self.species[species].getCompartment(), user)
@@ -95,14 +115,14 @@ class Symbols:
         is_point = self.items[compartment].getSpatialDimensionsAsDouble() == 0
         return self._has_value(compartment) or not is_point
 
-    def changeable(self, identifier: str, user: Element) -> Any:
+    def changeable(self, identifier: str, user: Element, at_start: bool = False) -> Any:
         """Return the item that `user` changes, if SBML lets it."""
         item = self.items.get(identifier)
         if item is None or item.getElementName() == "reaction":
             hint = did_you_mean(identifier, self.items)
             raise user.error(f"`{identifier}` is not a species, compartment or parameter", hint)
         is_reference = item.getElementName() == "speciesReference"
-        if not is_reference and item.getConstant() and user.tag != "initialAssignment":
+        if not is_reference and item.getConstant() and not at_start:
             raise user.error(f"`{identifier}` is constant and cannot be changed")
         return item
 
@@ -124,7 +144,7 @@ class Symbols:
         for item in assignments:
             if item.getMath() is not None:  # without it, level 3 says, there is no effect
                 element = self.source.element(item)
-                self.changeable(item.getId(), element)
+                self.changeable(item.getId(), element, item.getElementName() == "initialAssignment")
                 if found.setdefault(item.getId(), item) is not item:
                     raise element.error(f"`{item.getId()}` already has one")
         return found
@@ -143,16 +163,16 @@ class Symbols:
         return item.getElementName() == "reaction" or _given_value(item) is not None
 
     def _read_math(self, identifier: str, quantity: Quantity) -> None:
-        rule = self.rules.get(identifier)
+        rule, scale = self.rules.get(identifier), self.scale(identifier)
         if identifier in self.initials:
-            quantity.initial = self.formula(self.initials[identifier])
+            quantity.initial = self.formula(self.initials[identifier]) * scale
         if rule is not None and rule.isRate():
-            quantity.flow = self.formula(rule)
+            quantity.flow = self.formula(rule) * scale
         elif rule is not None:
             quantity.element = self.source.element(rule)
             if identifier in self.initials:
                 raise quantity.element.error(f"`{identifier}` also has an initial assignment")
-            quantity.initial, quantity.rule = None, self.formula(rule)
+            quantity.initial, quantity.rule = None, self.formula(rule) * scale
 
     def _read_species(self, identifier: str, species: Any) -> None:
         element = self.source.element(species)
@@ -162,7 +182,8 @@ class Symbols:
         is_overridden = identifier in self.initials or _is_assigned(self.rules.get(identifier))
         if given is not None and not is_overridden:
             stated = amount if species.isSetInitialAmount() else concentration
-            stated.initial = self.math.real(given)
+            scale = self.system.molecules if stated is amount else ONE
+            stated.initial = self.math.real(given) * scale
         self._read_math(
             identifier, concentration if self.means_concentration(identifier) else amount
         )
@@ -172,7 +193,7 @@ class Symbols:
 
     def _link(self, amount: Quantity, concentration: Quantity, species: Any) -> None:
         """Derive one from the other. The amount comes first unless a rule prevents it."""
-        volume = self.volume(species.getId(), amount.element)
+        volume = self.volume(species.getId(), amount.element) * self.system.molecules
         as_amount, as_concentration = name(concentration.name) * volume, name(amount.name) / volume
         if concentration.flow and self.items[species.getCompartment()].getConstant():
             amount.flow, concentration.flow = concentration.flow * volume, None
@@ -184,9 +205,11 @@ class Symbols:
             concentration.rule = as_concentration
             if concentration.initial:
                 amount.initial = concentration.initial * volume
+                if count_draws(amount.initial):  # it is drawn once
+                    concentration.initial = None
 
     def _rate(self, identifier: str, user: Element) -> Formula:
-        subject = self.value(identifier, user).name
+        subject = self.holder(identifier, user)
         if identifier not in self.rates_wanted:
             key = self.system.names.invent(f"{subject}_rate")
             self.rates_wanted[identifier] = self.add(key, user)
@@ -195,14 +218,15 @@ class Symbols:
     def define_rates(self) -> None:
         """Give each `rateOf` its rule, once all the flows are known."""
         for identifier, rate in self.rates_wanted.items():
-            subject = self.value(identifier, rate.element)
+            subject = name(self.holder(identifier, rate.element))
             amount = self.system.quantities.get(self.named[identifier])
             if amount and amount.rule is None and self.means_concentration(identifier):
                 volume = self.volume(identifier, rate.element)
                 dilution = subject * self._flow(volume.name, rate.element)
-                rate.rule = (self._flow(amount.name, rate.element) - dilution) / volume
+                gain = self._flow(amount.name, rate.element) / self.system.molecules
+                rate.rule = (gain - dilution) / volume
             else:
-                rate.rule = self._flow(subject.name, rate.element)
+                rate.rule = self._flow(subject.name, rate.element) / self.scale(identifier)
 
     def _flow(self, key: str, user: Element) -> Formula:
         quantity = self.system.quantities[key]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
 from pdmpdsl.importers.elements import Element
-from pdmpdsl.importers.formulas import Formula
+from pdmpdsl.importers.formulas import ONE, TIME, Formula
 from pdmpdsl.importers.writer import Names
 
 AS_CONTINUOUS = "import it with `pdmpdsl import FILE --continuous {}`, or `--continuous all`"
@@ -24,10 +24,11 @@ class Quantity:
     flow: Formula | None = None
     is_count: bool = False
     jumps: bool = False  # by a reaction or an event
+    is_drawn: bool = False  # at the start, so that it differs from path to path
 
     @property
     def is_state(self) -> bool:
-        return self.jumps or self.flow is not None
+        return self.jumps or self.is_drawn or self.flow is not None
 
     @property
     def is_constant(self) -> bool:
@@ -63,6 +64,8 @@ class Event:
     fires_at_start: bool
     is_persistent: bool
     uses_trigger_values: bool
+    delay: Formula | None
+    priority: Formula | None
 
     def updated(self, values: dict[str, Formula]) -> dict[str, Formula]:
         known = {placeholder(target): value for target, value in values.items()}
@@ -80,17 +83,33 @@ class System:
     quantities: dict[str, Quantity] = field(default_factory=dict)
     jumps: list[Reaction] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    molecules: Formula = ONE  # in one unit of substance
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.molecules != ONE
 
     def states_read(self, *formulas: Formula) -> set[str]:
         """Return the variables and counts that the formulas depend on, through any rules."""
+        read = self._read(*formulas) & self.quantities.keys()
+        return {used for used in read if self.quantities[used].is_state}
+
+    def reads_time(self, formula: Formula) -> bool:
+        return TIME.name in self._read(formula)
+
+    def varies(self, formula: Formula) -> bool:
+        """Tell whether it matters when a formula is evaluated."""
+        return self.reads_time(formula) or bool(self.states_read(formula))
+
+    def _read(self, *formulas: Formula) -> set[str]:
         seen: set[str] = set()
         waiting = [used for formula in formulas for used in formula.names()]
         while waiting:
-            if (used := waiting.pop()) not in seen and used in self.quantities:
+            if (used := waiting.pop()) not in seen:
                 seen.add(used)
-                if (rule := self.quantities[used].rule) is not None:
+                if used in self.quantities and (rule := self.quantities[used].rule) is not None:
                     waiting += rule.names()
-        return {used for used in seen if self.quantities[used].is_state}
+        return seen
 
     def in_order(self, definition: Callable[[Quantity], Formula | None]) -> list[Quantity]:
         """Return each quantity after those that its definition uses."""
