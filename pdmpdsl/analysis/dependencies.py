@@ -9,7 +9,7 @@ from types import MappingProxyType
 import sympy as sp
 
 from pdmpdsl.model.functions import Where
-from pdmpdsl.model.symbolic import Body, State, SymbolicModel
+from pdmpdsl.model.symbolic import Body, Group, State, SymbolicModel
 
 Values = Mapping[sp.Symbol, sp.Expr]
 Rewrite = Callable[[sp.Expr], sp.Expr]
@@ -88,6 +88,10 @@ def rewrite_model(model: SymbolicModel, rewrite: Rewrite) -> SymbolicModel:
     def state(s: State) -> State:
         return replace(s, initial=optional(s.initial), low=optional(s.low), high=optional(s.high))
 
+    def group(g: Group) -> Group:
+        links = g.links and replace(g.links, arguments=tuple(map(rewrite, g.links.arguments)))
+        return replace(g, links=links)
+
     def body(b: Body) -> Body:
         assignments = tuple(replace(a, value=rewrite(a.value)) for a in b.assignments)
         later = tuple(replace(x, delay=rewrite(x.delay), body=body(x.body)) for x in b.later)
@@ -104,6 +108,7 @@ def rewrite_model(model: SymbolicModel, rewrite: Rewrite) -> SymbolicModel:
             replace(c, arrows=tuple(replace(a, rate=rewrite(a.rate)) for a in c.arrows))
             for c in model.channels
         ),
+        groups=tuple(map(group, model.groups)),
         transitions=tuple(
             replace(t, propensity=rewrite(t.propensity), body=body(t.body))
             for t in model.transitions

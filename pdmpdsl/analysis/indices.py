@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,6 +12,7 @@ from pdmpdsl.errors import Span
 from pdmpdsl.model.symbolic import Group, Links, Parameter, SymbolicModel
 
 GATHER, TOTAL = sp.Function("_gather"), sp.Function("_total")
+_PAIRS = sys.maxsize  # the axis of all pairs of members, which only `links where` runs over
 
 
 class Quoted(sp.Symbol):
@@ -39,7 +41,7 @@ class Indices:
     def __init__(self, model: SymbolicModel) -> None:
         self._model, self._line = model, model.sources.line
         self.values: dict[sp.Symbol, sp.Expr] = {}  # of all that is computed with the parameters
-        self.axes: dict[sp.Symbol, int] = {}  # of those that the model's functions read
+        self.axes: dict[sp.Symbol, int] = {}  # of the sizes and the arrays of indices
         self.extents: list[sp.Expr] = [sp.S.One]  # of each axis
         self._named: dict[sp.Expr, sp.Symbol] = {}
         self._member_axes: dict[str, int] = {}
@@ -67,6 +69,11 @@ class Indices:
                 self.axes[symbol] = axis
         return self._named[value]
 
+    @property
+    def kept(self) -> dict[sp.Symbol, int]:
+        """Give the axes of what the module keeps beside its parameters."""
+        return {symbol: axis for symbol, axis in self.axes.items() if axis != _PAIRS}
+
     def axis(self, group: str, *, on_links: bool = False) -> int:
         return self._member_axes[group] + on_links if group else 0
 
@@ -82,7 +89,7 @@ class Indices:
     def pairs(self, group: Group, span: Span) -> Ends:
         """Give the ends of all possible links: a row of sources and a column of targets."""
         column = call("_column", self._size(group.name), self._line(span))
-        return Ends(group.index, self._add(f"{group.name} column", column, None))
+        return Ends(group.index, self._add(f"{group.name} column", column, _PAIRS))
 
     def link(self, group: Group, links: Links, arguments: list[sp.Expr]) -> None:
         size, line = self._size(group.name), self._line(links.span)

@@ -35,6 +35,6 @@ def group_constants(layout: Layout) -> dict[str, object]:
     return {
         "GROUPS": groups,
         "AXES": {name: axis for name in names if (axis := layout.axis_of_name(name))},
-        "INDICES": {symbol.name: axis for symbol, axis in indices.axes.items()},
+        "INDICES": {symbol.name: axis for symbol, axis in indices.kept.items()},
         "EXTENTS": (None, *(extent.name for extent in indices.extents[1:])),
     }

@@ -88,7 +88,7 @@ class _Writer:
         declared: list[Any] = [*model.parameters, *model.variables, *model.counts]
         self._names = Identifiers(item.symbol.name for item in [*declared, *model.definitions])
         self._function_names = Identifiers(())
-        in_p = [*(parameter.symbol for parameter in model.parameters), *self._indices.axes]
+        in_p = [*(parameter.symbol for parameter in model.parameters), *self._indices.kept]
         self._fields = [self._names[symbol.name] for symbol in in_p]
         self._spellings = {symbol: f"p.{self._names[symbol.name]}" for symbol in in_p}
         self._spellings[TIME] = "t"

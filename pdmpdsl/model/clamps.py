@@ -8,9 +8,11 @@ from dataclasses import replace
 import sympy as sp
 
 from pdmpdsl.errors import Span
+from pdmpdsl.model import functions
 from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.expressions import Evaluator
 from pdmpdsl.model.graphs import dependency_order
+from pdmpdsl.model.member_clamps import MemberClamp, refuse_moving_layout, with_members_held
 from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import UnitMistake
 from pdmpdsl.model.scope import Scope
@@ -37,23 +39,40 @@ def clamped(
     context = evaluator.context
     known = len(context.definitions.in_order)
     held: dict[sp.Symbol, Definition] = {}
+    members: list[MemberClamp] = []
     for name, text in clamps.items():
         span = Span(f"<clamp {name}>", 1)
         with context.mistakes.catching(span):
-            declaration = _clampable(tree.Name(span, name_text(name)), evaluator)
+            written = _name(name, span, evaluator)
+            declaration = _clampable(written, evaluator)
             quantity = context.value_of(declaration)
             if text is None:
-                model, value = _with_waveform(model, declaration)
+                model, value = _with_waveform(model, name_text(name), declaration.span)
             else:
-                value = _protocol(text, span.file, quantity.measure, evaluator)
+                with context.names.within(declaration.group):
+                    value = _protocol(text, span.file, quantity.measure, evaluator)
             definition = Definition(quantity.value, value, str(quantity.measure), span, True)
-            held[quantity.value] = definition
+            if isinstance(written, tree.Indexed):
+                member = evaluator.changed(written, declaration, Scope("the clamp"))
+                members.append(MemberClamp(member, definition))
+            else:
+                held[quantity.value] = definition
     context.mistakes.raise_if_any()
     helpers = tuple(context.definitions.in_order[known:])
     with context.mistakes.catching(Span("<clamp>", 1)):
-        model = _holding(replace(model, definitions=model.definitions + helpers), held)
+        model = replace(model, definitions=model.definitions + helpers)
+        model = _holding(*with_members_held(model, held, members))
     context.mistakes.raise_if_any()
     return model
+
+
+def _name(text: str, span: Span, evaluator: Evaluator) -> tree.Name:
+    if "[" not in text:
+        return tree.Name(span, name_text(text))
+    name = parse_expression(text, span.file, evaluator.context.mistakes)
+    if not isinstance(name, tree.Indexed):
+        raise Mistake("this does not name one member's value, as `axon[3].V` does")
+    return name
 
 
 def _clampable(name: tree.Name, evaluator: Evaluator) -> Declaration:
@@ -64,12 +83,12 @@ def _clampable(name: tree.Name, evaluator: Evaluator) -> Declaration:
     return declaration
 
 
-def _with_waveform(model: SymbolicModel, target: Declaration) -> tuple[SymbolicModel, sp.Expr]:
+def _with_waveform(model: SymbolicModel, name: str, span: Span) -> tuple[SymbolicModel, sp.Expr]:
     # The space keeps these apart from every name that a model can have.
-    symbols = [sp.Symbol(f"{target.name} {part}") for part in ("since", "level", "slope")]
-    hidden = tuple(Parameter(symbol, sp.S.Zero, "", target.span) for symbol in symbols)
+    symbols = [sp.Symbol(f"{name} {part}") for part in ("since", "level", "slope")]
+    hidden = tuple(Parameter(symbol, sp.S.Zero, "", span) for symbol in symbols)
     since, level, slope = symbols
-    waveforms = (*model.waveforms, Waveform(target.name, since, level, slope))
+    waveforms = (*model.waveforms, Waveform(name, since, level, slope))
     model = replace(model, parameters=model.parameters + hidden, waveforms=waveforms)
     return model, level + slope * (TIME - since)
 
@@ -100,6 +119,7 @@ def _holding(model: SymbolicModel, held: dict[sp.Symbol, Definition]) -> Symboli
     formulas |= {definition.symbol: definition for definition in model.definitions} | held
     order, varying = _ordered(formulas, held)
     constant = {p.symbol for p in model.parameters} - varying
+    refuse_moving_layout(model, varying)
     for channel in model.channels:
         if channel.size in varying:
             message = f"the size of `{channel.name}` depends on a clamp, but it cannot change"
@@ -166,17 +186,19 @@ def _free_states(
 def _free_body(body: Body, held: Mapping[sp.Symbol, Definition]) -> Body:
     return replace(
         body,
-        assignments=tuple(a for a in body.assignments if a.target not in held),
+        assignments=tuple(a for a in body.assignments if functions.referent(a.target) not in held),
         later=tuple(replace(each, body=_free_body(each.body, held)) for each in body.later),
     )
 
 
 def _free_transition(transition: Transition, held: Mapping[sp.Symbol, Definition]) -> Transition:
-    fixed = tuple(reactant for reactant in transition.reactants if reactant[0] in held)
+    fixed = tuple(
+        reactant for reactant in transition.reactants if functions.referent(reactant[0]) in held
+    )
     return replace(
         transition,
         propensity=replace(transition, reactants=fixed).rate,
         reactants=tuple(reactant for reactant in transition.reactants if reactant not in fixed),
-        change=tuple(step for step in transition.change if step[0] not in held),
+        change=tuple(step for step in transition.change if functions.referent(step[0]) not in held),
         body=_free_body(transition.body, held),
     )

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pdmpdsl.errors import did_you_mean
 from pdmpdsl.model.definitions import Varies
 from pdmpdsl.model.expressions import Evaluator
+from pdmpdsl.model.functions import LinkSum
 from pdmpdsl.model.names import Declaration
 from pdmpdsl.model.quantities import Quantity
 from pdmpdsl.model.scope import Scope
@@ -54,4 +55,8 @@ def define_links(evaluator: Evaluator, group: str, node: tree.Links) -> None:
     groups = evaluator.context.groups
     if group not in groups:
         raise AlreadyReported
+    own = groups[group].index
+    parts = [*arguments, *(each.value for each in evaluator.context.definitions.in_order)]
+    if any(each.args[1] == own for part in parts for each in part.atoms(LinkSum)):
+        raise Mistake("links cannot depend on a sum over themselves")
     groups[group] = replace(groups[group], links=Links(node.kind, arguments, node.span))

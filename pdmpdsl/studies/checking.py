@@ -35,7 +35,10 @@ def _report(
     symbolic = model._symbolic()
     findings, warnings = examine(symbolic, given, until, effort)
     warnings.sort(key=lambda remark: (symbolic.sources.line(remark[0]), remark[1]))
-    settings = "".join(f", {name} = {value:.15g}" for name, value in given.items())
+    settings = "".join(
+        f", {name} = {value:.15g}" if isinstance(value, float) else f", {name} as given"
+        for name, value in given.items()
+    )
     times = "all times" if until is None else f"t ≤ {until:.15g}"
     return CheckReport(
         model=model.name,

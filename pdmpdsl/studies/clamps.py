@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from typing import Any
 
@@ -23,7 +24,8 @@ def checked_clamps(
     """The clamps that are expressions, and those that are waveforms."""
     expressions, waveforms = {}, {}
     for name, value in validate.by_name("clamp", clamp).items():
-        if name not in (known := model._typed().recordable):
+        whole = re.sub(r"\[.*\]\.", ".", name)  # `axon.V` for `axon[99].V`
+        if whole not in (known := model._typed().recordable):
             raise Error(
                 f"cannot clamp `{name}`: the model has no such name; {suggestion(name, known)}"
             )
@@ -31,7 +33,7 @@ def checked_clamps(
             from pdmpdsl.io.waveforms import read_waveform
             from pdmpdsl.model.unit_text import conversion
 
-            units = model._typed().time_unit, model._typed().quantities[name].unit
+            units = model._typed().time_unit, model._typed().quantities[whole].unit
             waveforms[name] = read_waveform(file, name, units, conversion)
         elif isinstance(value, str):
             expressions[name] = value.strip()

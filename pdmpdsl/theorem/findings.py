@@ -7,14 +7,17 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from pdmpdsl.ir.model import Values
 from pdmpdsl.model.symbolic import SymbolicModel
 from pdmpdsl.theorem import bounds, lipschitz, mistakes, numbers, smoothness
 from pdmpdsl.theorem.enclosure import Point
 from pdmpdsl.theorem.graph import Exhausted, Graph
+from pdmpdsl.theorem.groups import for_groups
 from pdmpdsl.theorem.invariance import invariant
 from pdmpdsl.theorem.numbers import Number
 from pdmpdsl.theorem.outcome import Outcome, Verdict
 from pdmpdsl.theorem.regularity import regular
+from pdmpdsl.theorem.stand_in import NotCovered, StandIn
 from pdmpdsl.theorem.system import System, build_system
 
 
@@ -58,20 +61,20 @@ _OUT_OF_WORK = "the work allowed ran out; narrower ranges or a smaller model may
 
 
 def examine(
-    model: SymbolicModel, params: Mapping[str, float], until: float | None, effort: Effort
+    model: SymbolicModel, params: Values, until: float | None, effort: Effort
 ) -> tuple[list[Finding], list[mistakes.Remark]]:
     """Return the findings, and the warnings with their places."""
     warnings = list(mistakes.unused_names(model))
-    if model.groups:
-        reason = f"`check` does not cover the group `{model.groups[0].name}`"
-        return [Finding(x, "unknown", None, None, reason) for x in (*_CLAIMS, "regular")], warnings
     graph = Graph()
     graph.limit = min(_MOST_STEPS, effort.total)
     try:
-        system = build_system(graph, model, params, until, effort.tolerance)
-    except Exhausted:
+        ordinary = StandIn(model, params).model if model.groups else model
+        single = {name: float(x) for name, x in params.items() if not model.group_of(name)}
+        system = build_system(graph, ordinary, single, until, effort.tolerance)
+    except (Exhausted, NotCovered) as cause:
+        reason = _OUT_OF_WORK if isinstance(cause, Exhausted) else f"`check` does not cover {cause}"
         names = [*_CLAIMS, "regular"]
-        return [Finding(name, "unknown", None, None, _OUT_OF_WORK) for name in names], warnings
+        return [Finding(name, "unknown", None, None, reason) for name in names], warnings
     allowance = effort.steps + min(effort.passes * system.size, _MOST_STEPS)
 
     def allow_more() -> None:
@@ -89,6 +92,8 @@ def examine(
     if last.verdict == "proved" and outcomes["invariant"].verdict != "proved":
         last = replace(last, message=f"while the state stays in its ranges, {last.message}")
     outcomes["regular"] = last
+    if model.groups:
+        outcomes = for_groups(model, outcomes)
     if delayed := next((owner.name for owner, body in model.bodies() if body.later), None):
         reason = f"`check` does not cover the delayed body of `{delayed}`"
         for name in ("invariant", "jump-lipschitz", "regular"):

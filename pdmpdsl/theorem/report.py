@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pdmpdsl.display import Block, Report, Table
 from pdmpdsl.model.symbolic import SymbolicModel
 from pdmpdsl.theorem.findings import Finding
@@ -20,7 +22,7 @@ class CheckReport(Report):
     """This holds a model's findings, which are valid for `parameters` and up to `until`."""
 
     model: str
-    parameters: dict[str, float]
+    parameters: dict[str, Any]  # a group's are arrays
     until: float | None
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
@@ -42,7 +44,7 @@ class CheckReport(Report):
         """Return plain data, as `check --json` prints it."""
         return {
             "model": self.model,
-            "parameters": dict(self.parameters),
+            "parameters": {name: np.asarray(x).tolist() for name, x in self.parameters.items()},
             "until": self.until,
             "findings": [asdict(finding) for finding in self.findings],
             "warnings": list(self.warnings),
@@ -84,7 +86,9 @@ class QuickCheck:
 
     def record(self) -> dict[str, Any]:
         data = self.report.to_dict()
-        return {"parameters": data["parameters"], "findings": data["findings"]}
+        # A group's parameters are left out, so that the module does not grow with its size.
+        single = {name: x for name, x in data["parameters"].items() if not isinstance(x, list)}
+        return {"parameters": single, "findings": data["findings"]}
 
 
 def _having(findings: Sequence[Finding], verdict: str) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from pdmpdsl.analysis.dependencies import Values, base_symbols, definition_values
-from pdmpdsl.codegen.show.text import TextPrinter
+from pdmpdsl.codegen.show.text import TextPrinter, described
 from pdmpdsl.codegen.templating import render
 from pdmpdsl.model.symbolic import Channel, SymbolicModel, Transition
 from pdmpdsl.wording import printable
@@ -20,6 +20,10 @@ def as_dot(model: SymbolicModel, name: str) -> str:
     in_channels = {state for channel in model.channels for state in channel.states}
     others = [s.symbol for s in (*model.variables, *model.counts) if s.symbol not in in_channels]
     statements = [_quoted(state.name) for state in others]
+    statements += [
+        f"{_quoted(f'group {group.name}')} [shape=note, label={_label(described(group, printer))}]"
+        for group in model.groups
+    ]
     drawn: set[tuple[sp.Symbol, sp.Symbol]] = set()
     for index, transition in enumerate(model.transitions):
         statements += _transition(index, transition, printer.operand(transition.propensity), drawn)

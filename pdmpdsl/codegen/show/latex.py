@@ -12,7 +12,7 @@ from pdmpdsl.codegen.show.latex_notation import LatexPrinter, prose, symbol
 from pdmpdsl.codegen.show.outline import outline
 from pdmpdsl.codegen.show.text import INITIAL_LAWS
 from pdmpdsl.codegen.templating import render
-from pdmpdsl.model.symbolic import Body, Event, State, SymbolicModel
+from pdmpdsl.model.symbolic import Body, Event, Group, State, SymbolicModel
 
 _WIDTH = 160  # characters of LaTeX that are likely to fit on a line
 
@@ -28,6 +28,7 @@ def as_latex(model: SymbolicModel, name: str) -> str:
     total = [printer.operand(term, Binding.PRODUCT) for term in parts.total]
     sections = {
         "Parameters": [equation(p.symbol, p.default, p.unit) for p in model.parameters],
+        "Groups": [_group(group, printer) for group in model.groups],
         "Initial state": [
             *(equation(s.symbol, s.initial, s.unit) + _range(s, printer) for s in states),
             *(f"{symbol(c.name)} &: \\text{{{INITIAL_LAWS[c.init]}}}" for c in model.channels),
@@ -60,6 +61,14 @@ def _equation(left: str, right: Text) -> str:
     if right.terms and len(right.text) > _WIDTH:
         return f"{left} &= " + " \\\\\n  &\\quad ".join(right.terms)
     return f"{left} &= {right.text}"
+
+
+def _group(group: Group, printer: LatexPrinter) -> str:
+    row = f"{symbol(group.name)} &: {symbol(group.size.name)} \\text{{ members}}"
+    if group.links is None:
+        return row
+    arguments = ", ".join(map(printer.operand, group.links.arguments))
+    return f"{row}\\text{{, links {group.links.kind}}}{arguments and printer.brackets(arguments)}"
 
 
 def _unit(unit: str) -> str:

@@ -89,7 +89,12 @@ class LatexPrinter(TextPrinter):
         raised = f"{{{self.operand(base, Binding.ATOM)}}}^{{{self.operand(exponent)}}}"
         return Text(raised, Binding.POWER)
 
+    def summed(self, term: sp.Expr, over: str) -> Text:
+        return Text(f"\\sum_{{{symbol(over)}}}{self.brackets(self.operand(term))}", Binding.POWER)
+
     def call(self, node: sp.Expr) -> Text:
+        if text := self.in_group(node):
+            return text
         arguments = [self.operand(argument) for argument in written_arguments(node)]
         if isinstance(node, functions.Where):
             condition, then, otherwise = arguments

@@ -11,6 +11,7 @@ import sympy as sp
 
 from pdmpdsl.analysis.dependencies import Values, definition_values, rewrite_model
 from pdmpdsl.analysis.factors import FactoredRate, factor_rates
+from pdmpdsl.model.functions import LinkSum, MemberSum
 from pdmpdsl.model.symbolic import Definition, SymbolicModel
 
 
@@ -33,10 +34,14 @@ def outline(model: SymbolicModel) -> Outline:
     functions = {n: f for n, f in zip(names, factors.functions, strict=True) if n != f}
     rates = []
     weights = defaultdict(list)
-    for rate in factors.transitions:
-        weights[rate.function].append(_weight(rate))
+    for transition, rate in zip(model.transitions, factors.transitions, strict=True):
+        weights[rate.function, transition.group, transition.on_links].append(_weight(rate))
         rates.append(_weight(rate) * names[rate.function])
-    total = [sp.Add(*terms) * names[index] for index, terms in weights.items()]
+    total, indices = [], {group.name: group.index for group in model.groups}
+    for (function, group, on_links), terms in weights.items():
+        term = sp.Add(*terms) * names[function]
+        term = LinkSum(term, indices[group]) if on_links else term
+        total.append(MemberSum(term, indices[group]) if group else term)
     expressions = [*functions.values(), *rates, *total]
 
     def note(expression: sp.Expr) -> sp.Expr:

@@ -10,7 +10,7 @@ from pdmpdsl.analysis.dependencies import Values
 from pdmpdsl.codegen.printer import Binding, Printer, Text, function_name
 from pdmpdsl.codegen.show.outline import outline
 from pdmpdsl.model import functions
-from pdmpdsl.model.symbolic import Body, Channel, Event, State, SymbolicModel
+from pdmpdsl.model.symbolic import Body, Channel, Event, Group, State, SymbolicModel
 from pdmpdsl.wording import printable
 
 _WIDTH = 90
@@ -41,6 +41,8 @@ class TextPrinter(Printer):
 
     def call(self, node: sp.Expr) -> Text:
         name = function_name(node)
+        if text := self.in_group(node):
+            return text
         if isinstance(node, functions.Where):
             condition, then, otherwise = (self.operand(a, Binding.LOGIC) for a in node.args)
             return Text(f"if {condition} then {then} else {otherwise}", Binding.CHOICE)
@@ -50,6 +52,27 @@ class TextPrinter(Printer):
             sides = (self.operand(side, Binding.RELATION) for side in node.args)
             return Text(f" {name} ".join(sides), Binding.LOGIC)
         return Text(f"{name}({', '.join(map(self.operand, written_arguments(node)))})")
+
+    def in_group(self, node: sp.Expr) -> Text | None:
+        """Write a reference, a sum or a list. Any other call gives None."""
+        if isinstance(node, functions.Member):
+            group, _, name = node.args[0].name.partition(".")
+            owner, value = (self.atom(sp.Symbol(part)).text for part in (group, name))
+            return Text(f"{owner}[{self.operand(node.args[1])}].{value}")
+        if isinstance(node, functions.Reference):
+            return self.atom(sp.Symbol(node.name) if node.func == functions.Other else node.args[0])
+        if isinstance(node, functions.Sum):
+            over = (
+                "links" if node.func == functions.LinkSum else node.args[1].name.partition(".")[0]
+            )
+            return self.summed(node.args[0], over)
+        if isinstance(node, functions.Each):
+            values = self.brackets(", ".join(map(self.operand, node.args[2:])))
+            return Text(self.atom(sp.Symbol("each")).text + values)
+        return None
+
+    def summed(self, term: sp.Expr, over: str) -> Text:
+        return Text(f"sum({self.operand(term)} over {over})")
 
     def abbreviate(self, text: Text) -> Text:
         name = f"[{len(self.abbreviations) + 1}]"
@@ -77,6 +100,7 @@ def as_text(model: SymbolicModel, name: str) -> str:
     total = [printer.operand(term, Binding.PRODUCT) for term in parts.total]
     sections = {
         "Parameters": [equation(p.symbol.name, p.default, p.unit) for p in model.parameters],
+        "Groups": [described(group, printer) for group in model.groups],
         "Initial state": [
             *(equation(s.symbol.name, s.initial, s.unit) + _range(s, printer) for s in states),
             *map(_channel, model.channels),
@@ -102,6 +126,15 @@ def as_text(model: SymbolicModel, name: str) -> str:
     blocks = [[name, *model.description.split("\n")]]
     blocks += [[title, *"\n".join(lines).split("\n")] for title, lines in sections.items() if lines]
     return "\n\n".join("\n  ".join(map(printable, block)).rstrip() for block in blocks) + "\n"
+
+
+def described(group: Group, printer: Printer) -> str:
+    """Say how many members a group has, and how they are linked."""
+    text = f"{group.name}: {group.size.name} members"
+    if group.links is None:
+        return text
+    arguments = ", ".join(map(printer.operand, group.links.arguments))
+    return f"{text}, links {group.links.kind}{arguments and f'({arguments})'}"
 
 
 def _equation(left: str, right: Text) -> str:
