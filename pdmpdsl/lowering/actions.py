@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmpdsl.arrays import IntArray
-from pdmpdsl.errors import Diagnostic, ModelError
 from pdmpdsl.ir.graph import Axis
 from pdmpdsl.ir.model import Body, Channel, Event, Place, Transition, TypedModel
 from pdmpdsl.lowering.layout import Layout, Reference, Rows, Tiling
@@ -97,19 +96,8 @@ class ActionTable:
         parts = np.flatnonzero(whole != np.arange(tiling.size))
         self.on_links = Rows(tiling.size, whole[parts], parts)
         self.assigned = whole[makers], addresses
-        if any(each.via is not None for each in assigned):
-            self._refuse_clashes(actions, layout)
 
     def places(self, actions: Sequence[int], owners: Tiling) -> IntArray:
         """Give the action of each member of some transitions or events, or -1."""
         own = owners.repeat(actions)
         return np.where(own < 0, -1, self.tiling.starts[own] + owners.members)
-
-    def _refuse_clashes(self, actions: Actions, layout: Layout) -> None:
-        keys = np.sort(self.assigned[0] * layout.slots.size + self.assigned[1])
-        for key in keys[1:][keys[1:] == keys[:-1]][:1]:
-            action, member = self.tiling.find(int(key) // layout.slots.size)
-            if owner := actions.owners[action]:
-                message = f"in member {member}, `{owner.name}` assigns one value twice"
-                hint = "two of its assignments reach the same member; write one that does both"
-                raise ModelError(Diagnostic(owner.place.span, message, owner.place.text, hint))
