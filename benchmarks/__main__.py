@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import argparse
+import os
 import platform
 import sys
 
 from benchmarks import peers, scaling
-from benchmarks.against_c import against_c
-from benchmarks.against_scipy import against_scipy
+from benchmarks.against_c import against_c, nonlinear_flows
 from benchmarks.start_up import start_up
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         against_c,
+        nonlinear_flows,
         peers.neuron,
         peers.rebop,
-        against_scipy,
         scaling.threads,
         scaling.short_paths,
         scaling.large_schemes,
@@ -30,7 +30,11 @@ BENCHMARKS = {
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)}; by default all")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser.add_argument("--avx2", action="store_true", help="keep both sides from using AVX-512")
+    arguments = parser.parse_args()
+    names = arguments.names or list(BENCHMARKS)
+    if arguments.avx2:
+        os.environ["PDMPDSL_AVX2"] = "1"
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
     print(f"{platform.machine()}, {platform.system()}, Python {platform.python_version()}\n")

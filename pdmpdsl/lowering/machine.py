@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 
 import llvmlite.binding as llvm
@@ -11,14 +12,18 @@ _LOCK = threading.RLock()  # LLVM's global context serves one thread at a time
 
 def host() -> str:
     """Return all that machine code made here depends on."""
-    return f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {_features()}"
+    return f"{llvm.get_process_triple()} {' '.join(_processor())}"
 
 
-def _features() -> str:
+def _processor() -> tuple[str, str]:
+    """Return its name and its features. `PDMPDSL_AVX2=1` leaves out those of AVX-512."""
     try:
-        return llvm.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features()
     except RuntimeError:  # some platforms do not say
-        return ""
+        return llvm.get_host_cpu_name(), ""
+    if os.environ.get("PDMPDSL_AVX2") == "1":
+        features.update({x: False for x in features if x.startswith(("avx512", "avx10", "evex"))})
+    return llvm.get_host_cpu_name(), features.flatten()
 
 
 def target_machine(effort: int) -> llvm.TargetMachine:
@@ -26,9 +31,7 @@ def target_machine(effort: int) -> llvm.TargetMachine:
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(
-        llvm.get_host_cpu_name(), _features(), effort, relocation, "jitdefault", jit=True
-    )
+    return target.create_target_machine(*_processor(), effort, relocation, "jitdefault", jit=True)
 
 
 class Library:
