@@ -76,7 +76,7 @@ def _add_method(add: Any) -> None:
         default="auto",
         metavar="M",
         help="auto (the default), thinning, dopri5, radau5, mean (no noise), "
-        "or with --step: euler, trapezoid, radau3, lobatto4",
+        "or with --step: split (approximate and quick), euler, trapezoid, radau3, lobatto4",
     )
     add("--step", type=number, metavar="H", help="the fixed step, or the largest adaptive one")
     add("--rtol", type=number, metavar="R", help="the relative tolerance of adaptive steps")

@@ -74,12 +74,19 @@ def plan_run(program: Program, settings: Settings) -> Plan:
     method, reason = (
         _automatic(program, settings) if asked == "auto" else (asked, "it was asked for")
     )
+    if method == "split":
+        reason = (
+            f"approximate, of second order in its step of {settings.step:g}; "
+            "to test the step, halve it and see that the statistics stay"
+        )
     thins = method in ("thinning", "mean")
     stepper = codes.IMPLICIT if method == "radau5" else codes.EXPLICIT
     if method in FIXED_STEP_ORDERS:
         stepper = codes.FIXED_STEP
-    elif thins and program.formulas.linear is not None:
+    elif (thins or method == "split") and program.formulas.linear is not None:
         stepper = codes.CLOSED_FORM
+    elif method == "split":
+        stepper = codes.FIXED_STEP
     return Plan(
         method=method,
         reason=reason,

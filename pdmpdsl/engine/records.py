@@ -12,7 +12,7 @@ from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.errors import Error
 
 FIXED_STEP_ORDERS = {"euler": 1, "trapezoid": 2, "radau3": 3, "lobatto4": 4}
-METHODS = ("auto", "thinning", "dopri5", "radau5", *FIXED_STEP_ORDERS, "mean")
+METHODS = ("auto", "thinning", "dopri5", "radau5", *FIXED_STEP_ORDERS, "split", "mean")
 DEFAULT_RTOL = 1e-7
 DEFAULT_MAX_JUMPS = 10**9
 

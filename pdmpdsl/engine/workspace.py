@@ -11,6 +11,7 @@ from pdmpdsl.engine.doubts import suspect_count
 from pdmpdsl.engine.factorising import make_room_to_solve
 from pdmpdsl.engine.methods import Plan
 from pdmpdsl.engine.records import Settings
+from pdmpdsl.engine.splitting import SplitTables
 from pdmpdsl.engine.state import Sim, caches, path, scratch
 from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.structs import array, floats, private
@@ -39,6 +40,8 @@ class Workspace:
         self._program, self._plan, self._memory = program, plan, memory
         self._tabulate = partial(tabulate, program, settings, plan, memory)
         self.tables = self._tabulate()
+        is_split = plan.method == "split"
+        self._split = SplitTables(program, settings, self.tables.start) if is_split else None
         self._size, self._bundles = program.size, program.transitions.bundle_count
         self._stride = _padded(self._size + program.transitions.function_count)
         self._functions = _padded(program.count(program.formulas.rate_functions))
@@ -52,6 +55,8 @@ class Workspace:
             given=given,
         )
         make_room_to_solve(sim)
+        if self._split:
+            sim.split = self._split.with_room()
         return sim
 
     def _path(self) -> path.Path:

@@ -35,7 +35,7 @@ def execute(
         if checkpoint:
             stack.enter_context(checkpoint.keeping(protocol, collector))
         pool = stack.enter_context(closing(_pool(experiment, workers, client, collector)))
-        bar = ProgressBar(experiment.legend.name, collector.total_rows, progress)
+        bar = ProgressBar(experiment.legend.name, collector.total_rows, progress, _advice(experiment))
         stack.callback(bar.close)
 
         def tick(done: float) -> None:
@@ -50,6 +50,16 @@ def execute(
         if failure:
             raise _explained(failure, collector, protocol)
     return collector.outcome()
+
+
+def _advice(experiment: Experiment) -> str:
+    """Say how a long run could be shortened, if it could."""
+    settings, model = experiment.protocol.settings, experiment.typed
+    needs_each_jump = settings.keep_jumps or settings.uniforms is not None
+    can_gain = model.channels or (model.transitions and model.flows)
+    if settings.method in ("split", "mean") or needs_each_jump or not can_gain:
+        return ""
+    return "This will take minutes. The method `split`, with a `step`, is approximate but often far quicker."
 
 
 def _explained(failure: Error, collector: Collector, protocol: Protocol) -> Error:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _NOTICE_SECONDS = 0.2  # far longer than a load from the cache
 _QUIET_SECONDS = 0.7
 _REFRESH_SECONDS = 0.1
+_LONG_SECONDS = 120
+_JUDGING_SECONDS = 3  # before the pace is believed
 
 
 def on_terminal() -> bool:
@@ -33,8 +35,11 @@ def saying_if_slow(message: str, wanted: bool) -> Iterator[None]:
 
 
 class ProgressBar:
-    def __init__(self, label: str, total: float, wanted: bool) -> None:
-        self._label, self._total = label, total
+    """It gives its `advice` once the run looks like taking minutes."""
+
+    def __init__(self, label: str, total: float, wanted: bool, advice: str = "") -> None:
+        self._label, self._total, self._advice = label, total, advice
+        self._start = time.monotonic()
         self._shown = wanted and on_terminal()
         self._due = time.monotonic() + _QUIET_SECONDS
         self._bar: Progress | None = None
@@ -47,6 +52,10 @@ class ProgressBar:
             self._bar = _new_bar()
             self._bar.add_task(self._label, total=self._total, completed=done)  # type: ignore[arg-type]
             self._bar.start()
+        spent = time.monotonic() - self._start
+        if self._advice and spent > _JUDGING_SECONDS and spent * self._total > _LONG_SECONDS * done:
+            self._bar.console.print(self._advice, markup=False, highlight=False)
+            self._advice = ""
         self._bar.update(self._bar.task_ids[0], completed=done, refresh=True)
 
     def close(self) -> None:

@@ -36,6 +36,8 @@ def engine_settings(until: float, paths: int, options: Options) -> Settings:
     until = validate.positive("until", until)
     method, atol, uniforms = options["method"], options["atol"], options["uniforms"]
     method = validate.choice("method", "auto" if method is None else method, METHODS)
+    if method == "split" and validate.flag("keep_jumps", options["keep_jumps"]):
+        raise Error("`keep_jumps` needs an exact method such as `auto`: `split` leaps over jumps")
     max_jumps = DEFAULT_MAX_JUMPS if options["max_jumps"] is None else options["max_jumps"]
     return Settings(
         until=until,
@@ -60,7 +62,7 @@ def chosen_seed(seed: Any) -> int:
 
 def checked_step(step: Any, method: str, until: float) -> float | None:
     if step is None:
-        if method in FIXED_STEP_ORDERS:
+        if method in (*FIXED_STEP_ORDERS, "split"):
             raise Error(f"the method `{method}` takes fixed steps, so it needs a `step`")
         return None
     step = validate.positive("step", step)
@@ -155,7 +157,7 @@ def _uniforms(uniforms: Any, paths: int, method: str) -> FloatArray:
         raise Error(
             f"`uniforms` replace the random stream of a single path, but `paths` is {paths}"
         )
-    if method in ("thinning", "mean"):
+    if method in ("thinning", "split", "mean"):
         raise Error(f"`uniforms` need a hitting-time method such as `dopri5`, not `{method}`")
     uniforms = validate.array("uniforms", uniforms)
     if len(bad := np.flatnonzero((uniforms <= 0) | (uniforms >= 1))):

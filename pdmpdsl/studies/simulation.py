@@ -75,7 +75,7 @@ def simulate(
             `(times, values)`, or the name of a waveform's CSV file.
         mean: Channels and counts that follow their rate equations, while the rest jump.
         method: `auto`, `thinning`, `dopri5`, `radau5`, `mean`, or one that takes a fixed `step`:
-            `euler`, `trapezoid`, `radau3`, `lobatto4`.
+            `split` (approximate, for many channels), `euler`, `trapezoid`, `radau3`, `lobatto4`.
         step: The fixed step, or the largest step of an adaptive method.
         rtol, atol: The tolerances of an adaptive method.
         keep_jumps: Keep the time, the transition and the recorded values of every jump.

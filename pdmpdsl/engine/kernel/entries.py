@@ -17,6 +17,7 @@ from pdmpdsl.engine.kernel.randomness import begin_stream
 from pdmpdsl.engine.kernel.rates import weigh_all
 from pdmpdsl.engine.kernel.recording import record_before
 from pdmpdsl.engine.kernel.replaying import prepare_attempt, replay_jumps
+from pdmpdsl.engine.kernel.splitting import run_split
 from pdmpdsl.engine.kernel.starting import set_initial_state
 from pdmpdsl.engine.kernel.stimuli import pass_knots, set_timed
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
@@ -145,6 +146,8 @@ def _has_path_to_thin(sim: Sim) -> bool:
         _begin_path(sim)
         if sim.tables.solver.thins:
             begin_thinning(sim)
+        elif sim.split.is_used:
+            run_split(sim)
         if not window.is_open:
             _end_path(sim)
     return window.is_open != 0

@@ -26,7 +26,7 @@ def _precedes(one: Floats, other: Floats) -> bool:
 
 
 @compiled
-def _swap(heap: Table, one: int, other: int) -> None:
+def swap_rows(heap: Table, one: int, other: int) -> None:
     first, second = shifted(heap.cells, one * heap.width), shifted(heap.cells, other * heap.width)
     for column in range(heap.width):
         first[column], second[column] = second[column], first[column]
@@ -39,7 +39,7 @@ def add_next_row(heap: Table) -> None:
     while row and _precedes(
         shifted(heap.cells, row * heap.width), shifted(heap.cells, (row - 1) // 2 * heap.width)
     ):
-        _swap(heap, row, (row - 1) // 2)
+        swap_rows(heap, row, (row - 1) // 2)
         row = (row - 1) // 2
 
 
@@ -47,7 +47,7 @@ def add_next_row(heap: Table) -> None:
 def take_first(heap: Table) -> Floats:
     """Remove the first body, and return its row, which is now just past the heap's end."""
     heap.rows -= 1
-    _swap(heap, 0, heap.rows)
+    swap_rows(heap, 0, heap.rows)
     row = 0
     while 2 * row + 1 < heap.rows:
         child, left = 2 * row + 1, shifted(heap.cells, (2 * row + 1) * heap.width)
@@ -56,7 +56,7 @@ def take_first(heap: Table) -> Floats:
             shifted(heap.cells, child * heap.width), shifted(heap.cells, row * heap.width)
         ):
             break
-        _swap(heap, row, child)
+        swap_rows(heap, row, child)
         row = child
     return shifted(heap.cells, heap.rows * heap.width)
 

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import call_back, evaluate, larger, shifted
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path, Table
 from pdmpdsl.lowering.codes import LOG_FULL
+
+
+@inlined
+def record_next(output: Output, path: Path) -> None:
+    """Take the next sample from the state in memory."""
+    evaluate(output.code, path.memory, output.row, 0)
+    place = output.finished * output.time_count + path.samples
+    for column in range(output.count):
+        output.values[column * output.plane + place] = output.row[column]
+    path.samples += 1
 
 
 @compiled
@@ -18,11 +28,7 @@ def record_before(output: Output, path: Path, t: float, follows_flow: bool) -> N
         if follows_flow:
             locate(path, larger(output.times[path.samples], path.segment.start))
             path.memory[0] = output.times[path.samples]
-        evaluate(output.code, path.memory, output.row, 0)
-        place = output.finished * output.time_count + path.samples
-        for column in range(output.count):
-            output.values[column * output.plane + place] = output.row[column]
-        path.samples += 1
+        record_next(output, path)
 
 
 @compiled

@@ -19,6 +19,7 @@ from pdmpdsl.engine.kernel.numerics import INF, fail, goes_on, is_finite, resolu
 from pdmpdsl.engine.kernel.peaks import misses_a_peak
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.rates import vet_rates
+from pdmpdsl.engine.kernel.sdirk import split_step
 from pdmpdsl.engine.kernel.troughs import allow_for_rounding, set_tolerances, watch_lost
 from pdmpdsl.engine.kernel.upstroke import reaches_a_switch
 from pdmpdsl.engine.state import Sim
@@ -215,7 +216,10 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
             path.box.is_doubtful = 1
     if path.status != RUNNING:
         return
-    if segment.stepper == codes.FIXED_STEP:
+    if sim.split.is_used:
+        _set_step(path, INF)
+        split_step(sim)
+    elif segment.stepper == codes.FIXED_STEP:
         _fixed_step(sim)
     else:
         _adaptive_step(sim)

@@ -7,6 +7,7 @@
 - `caches` outlive a path and save time, but cannot change the next one.
 - `scratch` means nothing between two calls of the routine that uses it.
 - `output` receives the results.
+- `split` holds the tables, the part of a path and the scratch that only that method has.
 
 `Path.memory` holds every number that a model's functions read, each in its slot: time in slot 0,
 then the variables that flow, the rest of the state, parameters, uniforms and switches. A field
@@ -18,6 +19,7 @@ from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.scratch import Scratch
+from pdmpdsl.engine.state.splitting import Split
 from pdmpdsl.engine.state.structs import Struct
 from pdmpdsl.engine.state.tables import Tables
 
@@ -31,3 +33,4 @@ class Sim(Struct):
     scratch: Scratch
     output: Output
     given: Given
+    split: Split
