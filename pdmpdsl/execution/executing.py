@@ -35,7 +35,9 @@ def execute(
         if checkpoint:
             stack.enter_context(checkpoint.keeping(protocol, collector))
         pool = stack.enter_context(closing(_pool(experiment, workers, client, collector)))
-        bar = ProgressBar(experiment.legend.name, collector.total_rows, progress, _advice(experiment))
+        bar = ProgressBar(
+            experiment.legend.name, collector.total_rows, progress, _advice(experiment)
+        )
         stack.callback(bar.close)
 
         def tick(done: float) -> None:
@@ -59,7 +61,7 @@ def _advice(experiment: Experiment) -> str:
     can_gain = model.channels or (model.transitions and model.flows)
     if settings.method in ("split", "mean") or needs_each_jump or not can_gain:
         return ""
-    return "This will take minutes. The method `split`, with a `step`, is approximate but often far quicker."
+    return "This will take minutes; the approximate method `split`, with a `step`, may be quicker."
 
 
 def _explained(failure: Error, collector: Collector, protocol: Protocol) -> Error:

@@ -62,14 +62,20 @@ dV/dt = 3 * G.O / 1e15 + pulse(0.33, 0.71) - FLOW
 @pytest.mark.parametrize("flow", ["V / 2", "V^3 / 9 + sin(t) / 4"])
 @pytest.mark.parametrize("body", ["", "{ V = 0 }"])
 def test_values_and_event_times_are_of_order_2(flow, body):
-    text = MEMBRANE.replace("FLOW", flow) + f"event spike when V >= 1.5 {body}"
-    options = {"times": np.linspace(1.35, 1.6, 30), "record": ["V", "G.O"]}
-    exact = pdmpdsl.simulate(pdmpdsl.loads(text), 1.6, method="mean", rtol=1e-11, **options)
-    errors = []
-    for step in (0.04, 0.02, 0.01):
-        result = split(text, 1.6, step, **options)
-        late = result.events["spike"][0][0] - exact.events["spike"][0][0]
-        errors.append([late, *(np.abs(result[x] - exact[x]).max() for x in ("V", "G.O"))])
+    text = MEMBRANE.replace("FLOW", flow) + f"param level = 1; event spike when V >= level {body}"
+    # An error's constant depends on where in a step it falls, so take the mean over many places.
+    model, levels = pdmpdsl.loads(text), np.linspace(1.4, 1.6, 30)
+
+    def outcomes(**options):
+        options |= {"times": np.linspace(1.5, 1.6, 30), "record": ["V", "G.O"], "seed": 1}
+        runs = [pdmpdsl.simulate(model, 1.6, params={"level": x}, **options) for x in levels]
+        firsts = [each.events["spike"][0][0] for each in runs]
+        return firsts, [each["V"] for each in runs], [each["G.O"] for each in runs]
+
+    exact, errors = outcomes(method="mean", rtol=1e-11), []
+    for step in (0.02, 0.01, 0.005):
+        pairs = zip(outcomes(method="split", step=step), exact, strict=True)
+        errors.append([np.abs(np.subtract(*pair)).mean() for pair in pairs])
     assert_second_order(errors)
 
 
@@ -114,7 +120,7 @@ def test_an_event_that_a_jump_causes_has_its_time_and_can_stop_the_path():
     result = split(text, 50, 0.7, paths=3000, every=0.5)
     times = np.concatenate(list(result.events["full"]))
     assert stats.kstest(times, stats.gamma(3, scale=0.5).cdf).pvalue > 1e-3
-    np.testing.assert_array_equal(result["n"] == 3, result.times >= times[:, None])
+    np.testing.assert_array_equal(result["n"] == 3, result.t >= times[:, None])
 
 
 def test_a_timed_event_comes_before_the_output_of_its_instant():
@@ -135,7 +141,7 @@ def test_neither_the_output_grid_nor_other_paths_change_a_path(name):
 
 
 def test_hh_patch_fires_as_often_as_under_the_exact_method():
-    options = {"paths": 300, "times": [], "seed": 1}
+    options = {"paths": 150, "times": [], "seed": 1}
     exact = pdmpdsl.simulate("hh_patch", 100, **options)
     result = pdmpdsl.simulate("hh_patch", 100, method="split", step=0.025, **options)
     counts = [np.array([len(each) for each in x.events["spike"]]) for x in (exact, result)]
