@@ -25,6 +25,7 @@ _MOST_POINTS = 10**6
 _PASSED_ON = (
     *("paths", "seed", "every", "record", "mean", "method", "step", "rtol", "atol"),
     *("keep_jumps", "max_jumps", "moments_only", "onset", "workers", "client", "resume"),
+    *("initial", "per_path"),
 )
 
 
@@ -32,7 +33,12 @@ def add_parser(commands: Any) -> None:
     parser = arguments.add_command(commands, "run", "simulate a model", _EXAMPLES)
     arguments.add_model(parser)
     arguments.add_until_and_seed(parser)
-    parser.add_argument("--paths", type=whole_number, default=1, metavar="N", help="how many (1)")
+    parser.add_argument(
+        "--paths",
+        type=whole_number,
+        metavar="N",
+        help="how many (1, or as in --initial or --per-path)",
+    )
     arguments.add_set(parser)
     _add_protocol(parser.add_argument_group("protocol").add_argument)
     _add_method(parser.add_argument_group("method").add_argument)
@@ -43,6 +49,12 @@ def add_parser(commands: Any) -> None:
 
 
 def _add_protocol(add: Any) -> None:
+    add("--initial", metavar="FILE.nc", help="start where the paths of an earlier run ended")
+    add(
+        "--per-path",
+        metavar="FILE.csv",
+        help="parameters: a column for each, and a row for each path",
+    )
     add(
         "--clamp",
         action="append",
@@ -111,7 +123,7 @@ def _add_output(add: Any) -> None:
     add("--plot", metavar="FILE", help="draw the result in a .png, .pdf or .svg file")
     add(
         "--plot-kind",
-        choices=("auto", "traces", "bands", "raster", "sweep", "histogram", "dwell"),
+        choices=("auto", "traces", "bands", "raster", "image", "sweep", "histogram", "dwell"),
         default="auto",
         help="what to draw (auto)",
     )
@@ -174,7 +186,12 @@ def _run(options: argparse.Namespace) -> int:
 def _refuse_conflicts(options: argparse.Namespace, stored: bool) -> None:
     from pdmpdsl.engine.records import METHODS
 
-    needs_paths = options.table != "values" or options.plot_kind not in ("auto", "bands", "sweep")
+    needs_paths = options.table != "values" or options.plot_kind not in (
+        "auto",
+        "bands",
+        "image",
+        "sweep",
+    )
     conflicts = {
         f"unknown method `{options.method}`; {suggestion(options.method, METHODS)}": (
             options.method not in METHODS
@@ -205,6 +222,8 @@ def _check_outputs(options: argparse.Namespace) -> None:
         for file in (waveform_file(clamp) for _, clamp in options.clamp):
             if file and os.path.realpath(file) == os.path.realpath(output):
                 raise Error(f"cannot write {output}: it is the waveform that this run reads")
+        if options.per_path and os.path.realpath(options.per_path) == os.path.realpath(output):
+            raise Error(f"cannot write {output}: it is the table of parameters that this run reads")
 
 
 def _once_each(flag: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pdmpdsl._version import __version__
-from pdmpdsl.engine.records import Log
+from pdmpdsl.engine.records import Finals, Log
 from pdmpdsl.errors import Error, ModelWarning, SimulationError
 from pdmpdsl.execution.chunks import Chunk
 from pdmpdsl.execution.collecting import Collector
@@ -26,6 +26,7 @@ from pdmpdsl.execution.journal import Journal, Record
 from pdmpdsl.results import files
 from pdmpdsl.results.paths import Paths
 from pdmpdsl.results.records import Outcome, Protocol
+from pdmpdsl.results.states import States
 from pdmpdsl.results.tally import Tally
 
 _SAVE_SECONDS = 0.5
@@ -152,6 +153,10 @@ def _fingerprint(protocol: Protocol) -> dict[str, Any]:
 
 
 def _digest(value: Any) -> Any:
+    if isinstance(value, States):
+        pending = value.finals.pending
+        bodies = list(vars(pending).values()) if len(pending.times) else []
+        return _digest([list(value), value.legs, value.finals.values, *bodies])
     if isinstance(value, np.ndarray | bytes):
         return [hashlib.sha256(value if isinstance(value, bytes) else value.tobytes()).hexdigest()]
     if isinstance(value, Mapping):
@@ -182,6 +187,9 @@ def _record(chunk: Chunk) -> Record:
         return Record({**about, "tally": True}, list(data))
     logs = [data.events] if data.jumps is None else [data.events, data.jumps]
     columns = [column for log in logs for column in vars(log).values()]
+    if data.finals:
+        about["finals"] = True
+        columns += [data.finals.values, *vars(data.finals.pending).values()]
     return Record(about, [data.values, data.jump_counts, data.stop_times, *columns])
 
 
@@ -189,6 +197,11 @@ def _chunk(record: Record) -> Chunk:
     about, arrays = record
     if about.pop("tally", False):
         return Chunk(data=Tally(*arrays), **about)
+    finals = None
+    if about.pop("finals", False):
+        finals, arrays = Finals(arrays[-5], Log(*arrays[-4:])), arrays[:-5]
     values, jump_counts, stop_times, *logs = arrays
     jumps = Log(*logs[4:]) if logs[4:] else None
-    return Chunk(data=Paths(values, jump_counts, stop_times, Log(*logs[:4]), jumps), **about)
+    return Chunk(
+        data=Paths(values, jump_counts, stop_times, Log(*logs[:4]), jumps, finals), **about
+    )

@@ -39,8 +39,8 @@ def combined(chunks: Sequence[Chunk], data: Paths | Tally) -> Chunk:
 
 
 def path_bytes(protocol: Protocol) -> int:
-    """Return the memory that one path takes, apart from its events and kept jumps."""
-    return 8 * len(protocol.settings.record) * len(protocol.settings.times) + 64
+    """Return the memory that one path takes, apart from its events, kept jumps and final state."""
+    return 8 * protocol.columns * len(protocol.settings.times) + 64
 
 
 def block_paths(protocol: Protocol) -> int:

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from pdmpdsl.engine.records import merged
+from pdmpdsl.errors import Error
 from pdmpdsl.execution.chunks import Chunk, block_paths, combined, path_bytes
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.results import memory
+from pdmpdsl.results.legend import Legend
 from pdmpdsl.results.paths import Paths, join
 from pdmpdsl.results.records import Outcome, Point, Protocol
 from pdmpdsl.results.tally import Tally, merge, tally
@@ -25,19 +27,21 @@ class Collector:
 
     def __init__(self, experiment: Experiment, workers: int) -> None:
         self._protocol = protocol = experiment.protocol
-        self._legend = experiment.legend
-        self._free = _spare_memory(protocol, workers)
+        self._legend, self._recorded = experiment.legend, experiment.recorded
+        self._free = _spare_memory(protocol, self._legend, workers)
         self._log_bytes = 0
-        public = experiment.typed.settable
-        self._points = []
+        self._points: list[Point] = []
         for point in range(protocol.points):
-            values = experiment.parameters(point)
-            onset = experiment.onset(values)
-            self._points.append(Point({name: values[name] for name in public}, onset, "", ""))
+            try:
+                self._points.append(experiment.prepare(point)[2])
+            except Error as error:
+                if protocol.initial is not None and protocol.over:
+                    error.add_note(self.place(point, "  in the sweep, {}"))
+                raise
         self.total_rows = protocol.points * protocol.paths
         kept_rows = 0 if protocol.moments_only else self.total_rows
         settings = protocol.settings
-        self._values = np.empty((len(settings.record), kept_rows, len(settings.times)))
+        self._values = np.empty((protocol.columns, kept_rows, len(settings.times)))
         # With running moments, a point's list is its tally so far and then an unfinished block.
         self._chunks: list[list[Chunk]] = [[] for _ in self._points]
         self.rows = 0
@@ -121,7 +125,7 @@ class Collector:
             paths = join(parts, self._values[:, : protocol.points * protocol.paths])
         notes = [combined(chunks, chunks[0].data) for chunks in groups]
         points = [
-            replace(point, method=note.method, reason=note.reason)
+            replace(point.part(0, protocol.paths), method=note.method, reason=note.reason)
             for point, note in zip(self._points, notes, strict=False)
         ]
         return Outcome(protocol, self._legend, points, paths, tallies)
@@ -129,8 +133,9 @@ class Collector:
     def _folded(self, chunks: list[Chunk]) -> Chunk:
         tallies = [chunk.data for chunk in chunks if isinstance(chunk.data, Tally)]
         if block := _paths_in(chunks):
-            onset = self._points[chunks[0].point].onset
-            tallies.append(tally(join(block), len(self._legend.events), onset))
+            stop = chunks[-1].stop
+            onset = self._points[chunks[0].point].part(stop - sum(map(len, block)), stop).onset
+            tallies.append(tally(join(block), self._recorded, self._legend.event_columns, onset))
         return combined(chunks, merge(*tallies) if len(tallies) > 1 else tallies[0])
 
     def _watch_logs(self, paths: Paths, finished: int) -> None:
@@ -140,7 +145,9 @@ class Collector:
         size = self._log_bytes * (self._protocol.paths / finished if foreseeable else 1)
         memory.require(
             2 * size,  # joining the logs copies them
-            "the kept jumps" if paths.jumps else "the times of the events",
+            "the kept jumps"
+            if paths.jumps
+            else "the times of the events" + " and the pending bodies" * bool(self._legend.actions),
             "use fewer `paths` or an earlier `until`"
             + (
                 ", record fewer names, or drop `keep_jumps`"
@@ -155,13 +162,23 @@ def _paths_in(chunks: list[Chunk]) -> list[Paths]:
     return [chunk.data for chunk in chunks if isinstance(chunk.data, Paths)]
 
 
-def _spare_memory(protocol: Protocol, workers: int) -> int:
+def _spare_memory(protocol: Protocol, legend: Legend, workers: int) -> int:
     """What the output leaves free. Output that will not fit is refused here, before the run."""
     rows = protocol.points * protocol.paths
     kept = 2 * protocol.points if protocol.moments_only else rows
     passing = min(rows, workers * block_paths(protocol)) * (6 if protocol.moments_only else 1)
     size = (kept + passing) * path_bytes(protocol) + protocol.points * _POINT_BYTES
+    if not protocol.moments_only:  # the final states, which joining copies
+        state = legend.state_columns
+        size += (
+            16
+            * rows
+            * int(state.width + state.starts[legend.variables] + legend.event_columns.width)
+        )
+    size += 8 * protocol.points * sum(legend.members.values()) * bool(protocol.over)
     advice = "use a larger `every`, or `record` fewer names"
+    if protocol.columns > len(protocol.settings.record):
+        advice += " or single members, as in `axon[0].V`"
     if protocol.over:
         advice = f"sweep fewer points, {advice}"
     if protocol.paths > 1 and not protocol.moments_only:
@@ -181,4 +198,4 @@ def _leading(protocol: Protocol, rows: int) -> Protocol:
     over = {
         name: values[:n] for (name, values), n in zip(protocol.over.items(), lengths, strict=False)
     }
-    return replace(protocol, over=over, paths=lengths[-1])
+    return protocol.part(0, over, lengths[-1])

@@ -13,6 +13,7 @@ from pdmpdsl.errors import Error
 from pdmpdsl.execution.chunks import Chunk, block_paths
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.results.paths import Paths
+from pdmpdsl.results.records import Point
 from pdmpdsl.results.tally import tally
 
 if TYPE_CHECKING:
@@ -65,10 +66,10 @@ class Runner:
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
         self._lock = threading.Lock()
-        self._prepared: dict[int, tuple[Simulator, float]] = {}
+        self._prepared: dict[int, tuple[Simulator, Point]] = {}
 
-    def prepare(self, point: int) -> tuple[Simulator, float]:
-        """Give the simulator of a point, and its onset. The first call may compile code."""
+    def prepare(self, point: int) -> tuple[Simulator, Point]:
+        """Give the simulator of a point, and its description. The first call may compile code."""
         from pdmpdsl.engine.simulator import Simulator
 
         experiment = self._experiment
@@ -76,12 +77,17 @@ class Runner:
             if point not in self._prepared:
                 if len(self._prepared) >= _KEPT_POINTS:
                     del self._prepared[min(self._prepared)]
-                parameters = experiment.parameters(point)
-                settings = experiment.protocol.settings
-                self._prepared[point] = (
-                    Simulator(experiment.typed, parameters, settings),
-                    experiment.onset(parameters),
+                parameters, start, about = experiment.prepare(point)
+                simulator = Simulator(
+                    experiment.typed,
+                    parameters.first,
+                    experiment.protocol.settings,
+                    per_path=parameters.by_path,
+                    start=start,
+                    leg=experiment.protocol.legs,
+                    keeps_finals=not experiment.protocol.moments_only,
                 )
+                self._prepared[point] = simulator, about
             return self._prepared[point]
 
     def run(
@@ -89,17 +95,22 @@ class Runner:
     ) -> JobReport:
         """`store` may move each chunk's values to their final place, on this thread."""
         try:
-            simulator, onset = self.prepare(job.point)
+            simulator, about = self.prepare(job.point)
         except Error as error:
             return JobReport([], error, 0.0)
         started = time.perf_counter()
-        protocol, events = self._experiment.protocol, len(self._experiment.legend.events)
+        experiment, protocol = self._experiment, self._experiment.protocol
         block, stop = block_paths(protocol), job.first + job.paths
         chunks, failure = [], None
         for first in range(job.first, stop, block):
             batch = simulator.run(first, min(block, stop - first), watch.control(first - job.first))
             paths = Paths(
-                batch.values, batch.jump_counts, batch.stop_times, batch.events, batch.jumps
+                batch.values,
+                batch.jump_counts,
+                batch.stop_times,
+                batch.events,
+                batch.jumps,
+                batch.finals,
             )
             chunk = Chunk(
                 job.point, first, paths, batch.method, batch.reason, batch.adapted, batch.warnings
@@ -107,7 +118,9 @@ class Runner:
             if batch.paths:
                 whole = first % block == 0 and chunk.stop == min(first + block, protocol.paths)
                 if protocol.moments_only and whole:
-                    chunk = replace(chunk, data=tally(paths, events, onset))
+                    columns = experiment.recorded, experiment.legend.event_columns
+                    onset = about.part(first, chunk.stop).onset
+                    chunk = replace(chunk, data=tally(paths, *columns, onset))
                 chunks.append(store(chunk) if store else chunk)
             failure = batch.failure
             if failure or watch.cancelled:

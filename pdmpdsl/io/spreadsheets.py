@@ -46,6 +46,10 @@ def is_failed_number(cell: str) -> bool:
     return _FAILED.fullmatch(cell) is not None
 
 
+def stands_for_a_number(cell: str) -> bool:
+    return is_numeric(cell) or is_failed_number(cell)
+
+
 def bare(title: str) -> str:
     """Return a title with no unit in brackets."""
     found = _BRACKETED_UNIT.fullmatch(title)

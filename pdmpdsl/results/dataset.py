@@ -14,9 +14,13 @@ import numpy as np
 import xarray as xr
 
 from pdmpdsl._version import __version__
-from pdmpdsl.engine.records import Log, Settings
-from pdmpdsl.results.paths import Paths, offsets_of, owners
-from pdmpdsl.results.records import Legend, Outcome, Point, Protocol, free_names
+from pdmpdsl.engine.records import Settings
+from pdmpdsl.results import dataset_states as states
+from pdmpdsl.results.columns import Columns
+from pdmpdsl.results.dataset_states import Namer, flat, log_of
+from pdmpdsl.results.legend import Legend
+from pdmpdsl.results.paths import Paths, owners
+from pdmpdsl.results.records import Outcome, Protocol, free_names
 from pdmpdsl.results.tally import Tally
 
 FORMAT_VERSION = 2
@@ -24,7 +28,7 @@ VERSION_ATTRIBUTE = "pdmpdsl_format_version"
 
 _ENGINE_SCALARS = ("until", "seed", "method", "step", "rtol", "atol", "keep_jumps", "max_jumps")
 _TALLY_AXES = {
-    "traces": ("tally_moment", "recorded", "t"),
+    "traces": ("tally_moment", "tally_column", "t"),
     "extremes": ("tally_extreme", "recorded"),
     "endings": ("tally_sum", "tally_ending"),
     "firings": ("tally_sum", "event_name", "tally_quantity"),
@@ -36,6 +40,7 @@ _RESERVED = (
     *("event_name", "event_count", "event_row", "event_time", "event_index", "event_path"),
     *("transition_name", "jump_count", "jump_row", "jump_time", "jump_transition", "jump_value"),
     *("event_point", "waveform_row", "waveform_time", "waveform_value"),
+    *("event_member", "jump_member", *states.RESERVED),
     *(f"tally_{field}" for field in _TALLY_AXES),
     *(axis for axes in _TALLY_AXES.values() for axis in axes),
 )
@@ -49,70 +54,80 @@ def to_dataset(outcome: Outcome) -> xr.Dataset:
         wanted = tuple(f"{name}_{moment}" for name in wanted for moment in ("mean", "sd"))
     stored = free_names([*protocol.over, *wanted], _RESERVED)
     axes, names = stored[: len(protocol.over)], stored[len(protocol.over) :]
+    namer = Namer([*stored, *_RESERVED])
     coordinates = {
         **{
             axis: (axis, values, _about(legend, name))
             for axis, (name, values) in zip(axes, protocol.over.items(), strict=True)
         },
         "t": ("t", settings.times, _about(legend, "t")),
-        "recorded": _labels(settings.record),
+        "recorded": _labels(outcome.recorded.labels()),
         "event_name": _labels(legend.events),
     }
     if outcome.paths is None:
-        variables = _tally_variables(outcome, axes, names)
+        variables = _tally_variables(outcome, axes, names, namer)
     else:
         coordinates["path"] = np.arange(protocol.paths)
-        variables = _path_variables(outcome, axes, names)
+        variables = _path_variables(outcome, axes, names, namer)
         if outcome.paths.jumps is not None:
             coordinates["transition_name"] = _labels(legend.transitions)
-    variables |= _input_variables(settings)
-    return xr.Dataset(variables, coordinates, _attributes(outcome, axes, names))
+    for name in outcome.recorded.groups:
+        coordinates[namer.member_axis(name)] = np.arange(legend.members[name])
+    arrays, places = states.parameter_variables(outcome, axes, namer)
+    initial, about = states.initial_parts(protocol.initial)
+    layout = {"axes": axes, "names": names, "parameters": places, "initial": about}
+    variables |= _input_variables(settings) | arrays | initial
+    return xr.Dataset(variables, coordinates, _attributes(outcome, layout))
 
 
 def from_dataset(dataset: xr.Dataset) -> Outcome:
     """Rebuild an outcome. Raise KeyError or ValueError if the parts do not fit together."""
     layout = json.loads(dataset.attrs["layout"])
     protocol = _protocol(dataset, layout)
-    parameters = json.loads(dataset.attrs["parameters"])
-    points = [
-        Point({name: _at(values, point) for name, values in parameters.items()}, *how)
-        for point, how in enumerate(layout["points"])
-    ]
     if any(dataset.sizes[axis] != size for axis, size in layout["sizes"].items()):
         raise ValueError("it has been cut since it was saved")
+    points = states.read_points(dataset, layout, json.loads(dataset.attrs["parameters"]), protocol)
     legend = Legend(**layout["legend"])
     if not protocol.moments_only:
-        return Outcome(protocol, legend, points, _paths(dataset, protocol, layout))
+        return Outcome(protocol, legend, points, _paths(dataset, protocol, legend, layout))
+    if "tally_column" not in dataset.dims:  # format 1
+        traces = dataset.variables["tally_traces"]
+        traces.dims = tuple("tally_column" if dim == "recorded" else dim for dim in traces.dims)
     fields = [
-        _flat(dataset, f"tally_{field}", layout["axes"], own) for field, own in _TALLY_AXES.items()
+        flat(dataset, f"tally_{field}", layout["axes"], own) for field, own in _TALLY_AXES.items()
     ]
     return Outcome(
         protocol, legend, points, None, [Tally(*row) for row in zip(*fields, strict=True)]
     )
 
 
-def _attributes(outcome: Outcome, axes: list[str], names: list[str]) -> dict[str, Any]:
+def _attributes(outcome: Outcome, layout: dict[str, Any]) -> dict[str, Any]:
     protocol, settings = outcome.protocol, outcome.protocol.settings
     asked = {
         **{name: getattr(settings, name) for name in _ENGINE_SCALARS},
         **{name: getattr(protocol, name) for name in ("paths", "moments_only", "onset")},
         "record": settings.record,
-        "params": protocol.params,
+        "params": {name: np.asarray(x).tolist() for name, x in protocol.params.items()},
+        "per_path": {name: values.ndim for name, values in protocol.per_path.items()},
         "clamp": protocol.clamps,
         "mean": protocol.mean,
         "over": list(protocol.over),
     }
-    sizes = dict(zip([*axes, "t"], [*protocol.shape, len(settings.times)], strict=True))
-    layout = {
-        "axes": axes,
-        "names": names,
+    sizes = dict(zip([*layout["axes"], "t"], [*protocol.shape, len(settings.times)], strict=True))
+    layout |= {
         "sizes": sizes if protocol.moments_only else {**sizes, "path": protocol.paths},
         "waveforms": {name: len(times) for name, (times, _) in settings.waveforms.items()},
         "legend": asdict(outcome.legend),
-        "points": [(point.onset, point.method, point.reason) for point in outcome.points],
+        "points": [
+            (None if np.ndim(x.onset) else x.onset, x.method, x.reason) for x in outcome.points
+        ],
     }
     parameters = {
-        name: np.ravel(value).tolist() if np.ndim(value) else value
+        name: None
+        if name in layout["parameters"]
+        else np.ravel(value).tolist()
+        if np.ndim(value)
+        else value
         for name, value in outcome.parameters().items()
     }
     return {
@@ -127,45 +142,71 @@ def _attributes(outcome: Outcome, axes: list[str], names: list[str]) -> dict[str
     }
 
 
-def _path_variables(outcome: Outcome, axes: list[str], names: list[str]) -> dict[str, Any]:
+def _path_variables(
+    outcome: Outcome, axes: list[str], names: list[str], namer: Namer
+) -> dict[str, Any]:
     protocol, legend, paths = outcome.protocol, outcome.legend, outcome.kept_paths()
     each_path, shape = (*axes, "path"), (*protocol.shape, protocol.paths)
-    times = len(protocol.settings.times)
     time_unit = {"units": legend.time_unit} if legend.time_unit else {}
     events, jumps = paths.events, paths.jumps
     point, path = np.divmod(owners(events.offsets), protocol.paths)
-    recorded = zip(names, protocol.settings.record, paths.values, strict=True)
+    recorded = zip(names, protocol.settings.record, strict=True)
     variables = {
         **{
-            stored: ((*each_path, "t"), values.reshape(*shape, times), _about(legend, name))
-            for stored, name, values in recorded
+            stored: (
+                (*each_path, *_own_axes(legend, name, namer)),
+                outcome.recorded.pick(paths.values, name, shape),
+                _about(legend, name),
+            )
+            for stored, name in recorded
         },
         "jump_count": (each_path, paths.jump_counts.reshape(shape)),
         "stop_time": (each_path, paths.stop_times.reshape(shape), time_unit),
         "event_count": (each_path, np.diff(events.offsets).reshape(shape)),
         "event_time": ("event_row", events.times, time_unit),
-        "event_index": ("event_row", events.indices),
+        **_numbered("event", "index", legend.event_columns, events.indices),
         "event_path": ("event_row", path),
     }
     if axes:
         variables["event_point"] = ("event_row", point)
     if jumps is not None:
         variables["jump_time"] = ("jump_row", jumps.times, time_unit)
-        variables["jump_transition"] = ("jump_row", jumps.indices)
+        variables |= _numbered("jump", "transition", legend.transition_columns, jumps.indices)
         variables["jump_value"] = (("jump_row", "recorded"), jumps.values)
+    if paths.finals:
+        sizes = dict(zip(each_path, shape, strict=True))
+        variables |= states.state_variables("final", outcome.final(), sizes)
     return variables
 
 
-def _tally_variables(outcome: Outcome, axes: list[str], names: list[str]) -> dict[str, Any]:
+def _own_axes(legend: Legend, name: str, namer: Namer) -> tuple[str, ...]:
+    return (namer.member_axis(name), "t") if name in legend.members else ("t",)
+
+
+def _numbered(kind: str, part: str, columns: Columns, indices: np.ndarray) -> dict[str, Any]:
+    """Store which event or transition each row has, and in a model with groups which member."""
+    items, members = columns.find(indices)
+    variables = {f"{kind}_{part}": (f"{kind}_row", items)}
+    return variables | ({f"{kind}_member": (f"{kind}_row", members)} if columns.groups else {})
+
+
+def _indices(dataset: xr.Dataset, kind: str, part: str, columns: Columns) -> np.ndarray:
+    items = dataset[f"{kind}_{part}"].values
+    return columns.columns(items, dataset[f"{kind}_member"].values) if columns.groups else items
+
+
+def _tally_variables(
+    outcome: Outcome, axes: list[str], names: list[str], namer: Namer
+) -> dict[str, Any]:
     settings, shape = outcome.protocol.settings, outcome.protocol.shape
     moments = [
         (
-            (*axes, "t"),
-            values.reshape(*shape, len(settings.times)),
+            (*axes, *_own_axes(outcome.legend, name, namer)),
+            values.reshape(*shape, *values.shape[1:]),
             _about(outcome.legend, name, kind),
         )
-        for column, name in enumerate(settings.record)
-        for kind, values in zip(("mean of ", "sd of "), outcome.moments(column), strict=True)
+        for name in settings.record
+        for kind, values in zip(("mean of ", "sd of "), outcome.moments(name), strict=True)
     ]
     variables: dict[str, Any] = dict(zip(names, moments, strict=True))
     for field, own in _TALLY_AXES.items():
@@ -200,52 +241,52 @@ def _protocol(dataset: xr.Dataset, layout: dict[str, Any]) -> Protocol:
         **{name: asked[name] for name in _ENGINE_SCALARS},
     )
     axes = zip(asked["over"], layout["axes"], strict=True)
+    over = {name: np.array(dataset[axis]) for name, axis in axes}
+    per_path = {}
+    for name, rank in asked.get("per_path", {}).items():
+        values = dataset[layout["parameters"][name]].transpose("path", ...).values
+        per_path[name] = values if values.ndim == rank else values[:, 0]  # alike in all members
     return Protocol(
         source=str(dataset.attrs["model"]),
         settings=settings,
-        over={name: np.array(dataset[axis]) for name, axis in axes},
+        over=over,
+        params={
+            name: np.array(x) if isinstance(x, list) else x for name, x in asked["params"].items()
+        },
+        per_path=per_path,
+        initial=states.read_initial(dataset, layout.get("initial"), over),
         clamps=asked["clamp"],
         mean=tuple(asked.get("mean", ())),  # not in format 1
-        **{name: asked[name] for name in ("paths", "params", "moments_only", "onset")},
+        **{name: asked[name] for name in ("paths", "moments_only", "onset")},
     )
 
 
-def _paths(dataset: xr.Dataset, protocol: Protocol, layout: dict[str, Any]) -> Paths:
+def _paths(
+    dataset: xr.Dataset, protocol: Protocol, legend: Legend, layout: dict[str, Any]
+) -> Paths:
     each_path = (*layout["axes"], "path")
     rows, times = protocol.points * protocol.paths, len(protocol.settings.times)
-    values = np.empty((len(layout["names"]), rows, times))
-    for column, name in enumerate(layout["names"]):
-        values[column] = _flat(dataset, name, each_path, ("t",))
+    recorded = legend.recorded(protocol.settings.record)
+    values = np.empty((recorded.width, rows, times))
+    for name, stored in zip(recorded.names, layout["names"], strict=True):
+        place = recorded.pick(values, name, (rows,))
+        place[...] = flat(dataset, stored, each_path, (..., "t")).reshape(place.shape)
     jump_counts, stop_times, event_counts = (
-        _flat(dataset, name, each_path) for name in ("jump_count", "stop_time", "event_count")
+        flat(dataset, name, each_path) for name in ("jump_count", "stop_time", "event_count")
     )
     event_times = dataset["event_time"].values
     no_values = np.empty((len(event_times), 0))
-    events = _log(event_counts, event_times, dataset["event_index"].values, no_values)
+    indices = _indices(dataset, "event", "index", legend.event_columns)
+    events = log_of(event_counts, event_times, indices, no_values)
     jumps = None
     if protocol.settings.keep_jumps:
-        columns = (dataset[f"jump_{part}"].values for part in ("time", "transition", "value"))
-        jumps = _log(jump_counts, *columns)
-    return Paths(values, jump_counts, stop_times, events, jumps)
-
-
-def _log(counts: np.ndarray, *columns: np.ndarray) -> Log:
-    if any(len(column) != counts.sum() for column in columns):
-        raise ValueError("its events or jumps do not match their counts")
-    return Log(offsets_of(counts), *columns)
-
-
-def _flat(
-    dataset: xr.Dataset, name: str, merged: Iterable[str], kept: tuple[str, ...] = ()
-) -> np.ndarray:
-    """Return a variable with the `merged` axes made into one."""
-    values = dataset.variables[name].transpose(*merged, *kept).values
-    split = values.ndim - len(kept)
-    return values.reshape(int(np.prod(values.shape[:split])), *values.shape[split:])
-
-
-def _at(values: float | list[float], point: int) -> float:
-    return values[point] if isinstance(values, list) else values
+        indices = _indices(dataset, "jump", "transition", legend.transition_columns)
+        jumps = log_of(
+            jump_counts, dataset["jump_time"].values, indices, dataset["jump_value"].values
+        )
+    has_finals = "final_mark" in dataset and "state" in layout["legend"]  # not in format 1
+    finals = states.read_finals(dataset, "final", each_path, legend) if has_finals else None
+    return Paths(values, jump_counts, stop_times, events, jumps, finals)
 
 
 def _about(legend: Legend, name: str, prefix: str = "") -> dict[str, str]:

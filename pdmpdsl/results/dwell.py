@@ -11,14 +11,22 @@ from pdmpdsl.results.records import Outcome
 
 
 def dwell_times(outcome: Outcome, name: str, level: float | None, point: int) -> FloatArray:
-    """Return the stays that both begin and end within a path, path after path."""
-    column = outcome.column(name)
+    """Return the stays that both begin and end within a path, path after path.
+
+    A group's name gives those of one member after another.
+    """
+    span = outcome.recorded.span(name)
     outcome.kept_jumps()
-    if name not in outcome.legend.held:
+    if not outcome.legend.is_held(name):
         raise Error(
             f"`{name}` has no dwell times: they need a count, a channel's state or `open`, "
             "or a variable, that only jumps change"
         )
+    stays = [_stays(outcome, name, at, level, point) for at in range(span.start, span.stop)]
+    return np.concatenate([np.zeros(0), *stays])
+
+
+def _stays(outcome: Outcome, name: str, column: int, level: float | None, point: int) -> FloatArray:
     paths, times = outcome.paths_at(point), outcome.protocol.settings.times
     jumps = paths.jumps or outcome.kept_jumps()
     after, path = jumps.values[:, column], owners(jumps.offsets)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray, IntArray
-from pdmpdsl.engine.records import Log
+from pdmpdsl.engine.records import Finals, Log
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Paths:
     stop_times: FloatArray
     events: Log
     jumps: Log | None
+    finals: Finals | None = None  # not with running moments, nor in format 1
 
     def __len__(self) -> int:
         return len(self.jump_counts)
@@ -25,6 +26,7 @@ class Paths:
     @property
     def log_bytes(self) -> int:
         logs = [self.events] if self.jumps is None else [self.events, self.jumps]
+        logs += [self.finals.pending] if self.finals else []
         return sum(log.times.nbytes + log.indices.nbytes + log.values.nbytes for log in logs)
 
     def part(self, start: int, stop: int) -> Paths:
@@ -34,19 +36,31 @@ class Paths:
             self.stop_times[start:stop],
             _cut(self.events, start, stop),
             None if self.jumps is None else _cut(self.jumps, start, stop),
+            self.finals and cut_finals(self.finals, start, stop),
         )
 
 
 def join(parts: Sequence[Paths], values: FloatArray | None = None) -> Paths:
     """Concatenate runs of paths. Give `values` if those of the parts already lie side by side."""
     jumps = [part.jumps for part in parts if part.jumps is not None]
+    finals = [part.finals for part in parts if part.finals]
     return Paths(
         np.concatenate([part.values for part in parts], axis=1) if values is None else values,
         np.concatenate([part.jump_counts for part in parts]),
         np.concatenate([part.stop_times for part in parts]),
         _chain([part.events for part in parts]),
         _chain(jumps) if jumps else None,
+        _join_finals(finals) if len(finals) == len(parts) else None,
     )
+
+
+def cut_finals(finals: Finals, start: int, stop: int) -> Finals:
+    return Finals(finals.values[start:stop], _cut(finals.pending, start, stop))
+
+
+def _join_finals(parts: Sequence[Finals]) -> Finals:
+    values = np.concatenate([part.values for part in parts])
+    return Finals(values, _chain([part.pending for part in parts]))
 
 
 def offsets_of(lengths: IntArray) -> IntArray:
@@ -58,10 +72,11 @@ def owners(offsets: IntArray) -> IntArray:
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
-def firings(events: Log, event: int) -> tuple[IntArray, FloatArray]:
-    """Return the offsets and the times of one event alone."""
-    chosen = events.indices == event
-    return offsets_of(chosen.astype(np.int64))[events.offsets], events.times[chosen]
+def firings(events: Log, span: slice) -> tuple[IntArray, FloatArray, IntArray]:
+    """Return the offsets, the times and the members of one event alone, given its columns."""
+    chosen = (events.indices >= span.start) & (events.indices < span.stop)
+    offsets = offsets_of(chosen.astype(np.int64))[events.offsets]
+    return offsets, events.times[chosen], events.indices[chosen] - span.start
 
 
 def _cut(log: Log, start: int, stop: int) -> Log:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar, overload
@@ -11,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Log
-from pdmpdsl.results.paths import firings
-from pdmpdsl.results.records import position
+from pdmpdsl.results.columns import Columns
+from pdmpdsl.results.paths import firings, offsets_of, owners
 
 _Item = TypeVar("_Item")
 
@@ -43,19 +44,25 @@ class Ragged(Sequence[_Item]):
 
 
 class Events(Mapping[str, Ragged[FloatArray]]):
-    """This maps the name of each event to its times in each path."""
+    """This maps the name of each event to its times in each path, and in a group each member."""
 
-    def __init__(self, names: Sequence[str], log: Log, cells: IntArray) -> None:
-        self._names = names
-        self._log = log
-        self._cells = cells
-        self._firings: dict[str, tuple[IntArray, FloatArray]] = {}
+    def __init__(self, columns: Columns, log: Log, shape: tuple[int, ...]) -> None:
+        self._columns, self._names = columns, columns.names
+        self._log, self._shape = log, shape
+        self._found: dict[str, Ragged[FloatArray]] = {}
 
     def __getitem__(self, name: str) -> Ragged[FloatArray]:
-        if name not in self._firings:
-            self._firings[name] = firings(self._log, position(name, self._names, "event"))
-        offsets, times = self._firings[name]
-        return Ragged(self._cells, lambda path: times[offsets[path] : offsets[path + 1]])
+        if name not in self._found:
+            offsets, times, members = firings(self._log, self._columns.span(name))
+            shape, size = self._shape, self._columns.size(name)
+            if size is not None:
+                trains = owners(offsets) * size + members
+                times, shape = times[np.argsort(trains, kind="stable")], (*shape, size)
+                offsets = offsets_of(np.bincount(trains, minlength=math.prod(shape)))
+            self._found[name] = Ragged(
+                cells(shape), lambda at: times[offsets[at] : offsets[at + 1]]
+            )
+        return self._found[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -68,17 +75,17 @@ class Events(Mapping[str, Ragged[FloatArray]]):
 
 
 class Jumps:
-    """One path's jumps have `t`, `transition`, and by name the values just after each."""
+    """One path's jumps have `t`, `transition`, `member`, and by name the values after each."""
 
-    def __init__(self, log: Log, names: Sequence[str], path: int) -> None:
+    def __init__(self, log: Log, recorded: Columns, transitions: Columns, path: int) -> None:
         rows = slice(log.offsets[path], log.offsets[path + 1])
         self.t: FloatArray = log.times[rows]
-        self.transition: IntArray = log.indices[rows]
+        self.transition, self.member = transitions.find(log.indices[rows])
         self._values = log.values[rows]
-        self._names = names
+        self._recorded = recorded
 
     def __getitem__(self, name: str) -> FloatArray:
-        return self._values[:, position(name, self._names, "recorded name")]
+        return self._values[:, self._recorded.place(name)].T
 
     def __len__(self) -> int:
         return len(self.t)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,11 @@ import numpy as np
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Log, Settings
 from pdmpdsl.errors import Error
+from pdmpdsl.results.columns import Columns
+from pdmpdsl.results.legend import Legend
 from pdmpdsl.results.paths import Paths
+from pdmpdsl.results.states import States
 from pdmpdsl.results.tally import Tally
-from pdmpdsl.wording import suggestion
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,26 @@ class Protocol:
     source: str
     settings: Settings
     paths: int
-    params: Mapping[str, float]
+    params: Mapping[str, float | FloatArray]
     over: Mapping[str, FloatArray]
     clamps: Mapping[str, str]  # the waveforms are in `settings`
     moments_only: bool
     onset: float | None
     mean: tuple[str, ...] = ()  # the channels and counts that follow their rate equations
+    per_path: Mapping[str, FloatArray] = field(default_factory=dict)
+    initial: States | None = None
+    columns: int = 0  # that the recorded names take; only a run in progress needs it
+
+    @property
+    def legs(self) -> int:
+        """Count the runs that this one continues."""
+        return 0 if self.initial is None else self.initial.legs
+
+    def part(self, point: int, over: Mapping[str, FloatArray], paths: int) -> Protocol:
+        """Give the request for a smaller run, whose rows are consecutive from those of `point`."""
+        initial = None if self.initial is None else self.initial.part(point, over, paths)
+        per_path = {name: values[:paths] for name, values in self.per_path.items()}
+        return replace(self, over=over, paths=paths, per_path=per_path, initial=initial)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,7 +65,7 @@ class Protocol:
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments of `simulate`, or of `sweep`, that make this request."""
-        engine = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
+        engine = {each.name: getattr(self.settings, each.name) for each in fields(Settings)}
         del engine["log_bytes"]
         clamp = {**self.clamps, **engine.pop("waveforms")}
         return {
@@ -56,6 +74,8 @@ class Protocol:
             "params": dict(self.params),
             "clamp": clamp,
             "mean": list(self.mean) or None,
+            "per_path": dict(self.per_path) or None,
+            "initial": self.initial,
             "moments_only": self.moments_only,
             "onset": self.onset,
             **({"over": dict(self.over)} if self.over else {}),
@@ -63,29 +83,19 @@ class Protocol:
 
 
 @dataclass(frozen=True)
-class Legend:
-    """This holds what a reader of results must know about the model."""
-
-    name: str
-    time_unit: str
-    units: Mapping[str, str]
-    events: Sequence[str]
-    transitions: Sequence[str]
-    counts: Sequence[str]  # the recorded names that count things, and so are drawn as steps
-    held: Sequence[str]  # the recorded names that only jumps change
-
-    def unit(self, name: str) -> str:
-        return self.time_unit if name == "t" else self.units.get(name, "")
-
-
-@dataclass(frozen=True)
 class Point:
     """This records how one point of a sweep was run."""
 
-    parameters: Mapping[str, float]
-    onset: float  # the time that latencies are measured from
+    parameters: Mapping[str, Any]  # as in path 0; an array is over the members of a group
+    onset: float | FloatArray  # the time that latencies are measured from; or one for each path
     method: str
     reason: str
+    by_path: Mapping[str, FloatArray] = field(default_factory=dict)  # the parameters that differ
+
+    def part(self, start: int, stop: int) -> Point:
+        onset = self.onset[start:stop] if isinstance(self.onset, np.ndarray) else self.onset
+        by_path = {name: values[start:stop] for name, values in self.by_path.items()}
+        return replace(self, onset=onset, by_path=by_path)
 
 
 @dataclass(frozen=True)
@@ -108,12 +118,17 @@ class Outcome:
         return "; ".join({point.method: point.reason for point in self.points}.values())
 
     def parameters(self) -> dict[str, Any]:
-        """Return each parameter's value, as an array if it varies over the sweep."""
-        found = {}
-        for name in self.points[0].parameters:
-            values = [point.parameters[name] for point in self.points]
-            varies = name in self.protocol.over or len(set(values)) > 1
-            found[name] = np.reshape(values, self.protocol.shape) if varies else values[0]
+        """Return each parameter's value, with the axes of the sweep, the paths and the members
+        where it varies over them."""
+        found, protocol = {}, self.protocol
+        by_path = {name for point in self.points for name in point.by_path}
+        for name, first in self.points[0].parameters.items():
+            values = [point.by_path.get(name, point.parameters[name]) for point in self.points]
+            shape = (protocol.paths,) * (name in by_path) + np.shape(first)
+            values = [np.broadcast_to(x, shape) for x in values] if shape else values
+            is_equal = np.array_equal if shape else operator.eq
+            varies = name in protocol.over or not all(is_equal(x, values[0]) for x in values)
+            found[name] = np.reshape(values, protocol.shape + shape) if varies else values[0]
         return found
 
     def select(self, index: int) -> Outcome:
@@ -121,7 +136,10 @@ class Outcome:
         (name, values), *rest = self.protocol.over.items()
         index = range(len(values))[index]
         params = {**self.protocol.params, name: float(values[index])}
-        protocol = replace(self.protocol, params=params, over=dict(rest))
+        first = index * math.prod(self.protocol.shape[1:])
+        protocol = replace(
+            self.protocol.part(first, dict(rest), self.protocol.paths), params=params
+        )
         start, stop = index * protocol.points, (index + 1) * protocol.points
         paths = self.paths and self.paths.part(start * protocol.paths, stop * protocol.paths)
         points, tallies = self.points[start:stop], self.tallies[start:stop]
@@ -145,16 +163,31 @@ class Outcome:
         count = self.protocol.paths
         return self.kept_paths().part(point * count, (point + 1) * count)
 
-    def column(self, name: str) -> int:
-        advice = "\n  hint: a run keeps a channel's states and `let`s only if `record` names them"
-        return position(name, self.protocol.settings.record, "recorded name", advice)
-
-    def moments(self, column: int) -> tuple[FloatArray, FloatArray]:
-        """Return the mean and the sample standard deviation over the paths, as (points, times)."""
+    def final(self) -> States:
         if self.paths is None:
-            traces = [tally.traces[:, column] for tally in self.tallies]
+            raise Error("this run kept no final states; run it without `moments_only`")
+        if self.paths.finals is None:
+            raise Error(
+                "this result has no final states, since an earlier release saved it (format 1); "
+                "run it again from its `source` and `settings`"
+            )
+        protocol = self.protocol
+        return States(
+            self.legend, self.paths.finals, protocol.paths, protocol.over, protocol.legs + 1
+        )
+
+    @cached_property
+    def recorded(self) -> Columns:
+        return self.legend.recorded(self.protocol.settings.record)
+
+    def moments(self, name: str) -> tuple[FloatArray, FloatArray]:
+        """Return the mean and the sample standard deviation over the paths, as (points, times) or
+        (points, members, times)."""
+        place = self.recorded.place(name)
+        if self.paths is None:
+            traces = [tally.traces[:, place] for tally in self.tallies]
         else:
-            values = np.split(self.paths.values[column], len(self.points))
+            values = np.split(self.paths.values[place], len(self.points), axis=-2)
             traces = [Tally.traces_of(part) for part in values]
         mean, squares = np.stack(traces, axis=1)
         count = self.protocol.paths
@@ -165,18 +198,6 @@ class Outcome:
         over = self.protocol.over
         indices = np.unravel_index(points, self.protocol.shape) if over else ()
         return {name: over[name][index] for name, index in zip(over, indices, strict=True)}
-
-
-class UnknownName(Error, KeyError):
-    def __str__(self) -> str:
-        return str(self.args[0])
-
-
-def position(name: str, known: Sequence[str], kind: str, advice: str = "") -> int:
-    """Return the index of `name` in `known`, or an error that helps to find it."""
-    if name in known:
-        return known.index(name)
-    raise UnknownName(f"there is no {kind} `{name}`; {suggestion(str(name), known)}{advice}")
 
 
 def free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:

@@ -38,11 +38,14 @@ class Result:
     @overload
     def __getitem__(self, key: int | tuple[int, ...]) -> Result: ...
     def __getitem__(self, key: str | int | tuple[int, ...]) -> FloatArray | Result:
-        """Return a recorded name's values as (paths, times), or by number a part of a sweep."""
+        """Return a recorded name's values as (paths, times), or by number a part of a sweep.
+
+        A group's name gives (paths, members, times).
+        """
         outcome = self._outcome
         if isinstance(key, str):
-            column = outcome.column(key)
-            return outcome.kept_paths().values[column].reshape(*self._shape, len(self.t))
+            outcome.recorded.place(key)  # a wrong name is the first thing to say
+            return outcome.recorded.pick(outcome.kept_paths().values, key, self._shape)
         for index in key if isinstance(key, tuple) else (key,):
             if not outcome.protocol.over or not isinstance(index, numbers.Integral):
                 raise Error("index a result by a recorded name, or a sweep by a point's number")
@@ -74,7 +77,7 @@ class Result:
 
     @property
     def params(self) -> dict[str, Any]:
-        """This gives every parameter's value, as an array if it varies over a sweep."""
+        """This gives every parameter's value, an array if it varies by point, path or member."""
         return self._outcome.parameters()
 
     @property
@@ -123,16 +126,26 @@ class Result:
         """These are the times at which `stop` ended each path; NaN where it ran to the end."""
         return self._outcome.kept_paths().stop_times.reshape(self._shape)
 
+    @property
+    def final(self) -> Mapping[str, FloatArray]:
+        """`final[name]` is the last value in each path, of any variable, count or channel state."""
+        return self._outcome.final()
+
     @cached_property
     def events(self) -> Mapping[str, Ragged[FloatArray]]:
-        """`events[name][i]` is the array of times at which the event fired in path `i`."""
+        """`events[name][i]` is the array of times at which the event fired in path `i`.
+
+        A group's event has `events[name][i][member]`.
+        """
         log = self._outcome.kept_paths().events
-        return Events(self._outcome.legend.events, log, cells(self._shape))
+        return Events(self._outcome.legend.event_columns, log, self._shape)
 
     @cached_property
     def jumps(self) -> Ragged[Jumps]:
         """`jumps[i]` has `t`, `transition`, and by name the values just after each jump."""
-        return Ragged(cells(self._shape), partial(Jumps, self._outcome.kept_jumps(), self.names))
+        outcome = self._outcome
+        columns = outcome.recorded, outcome.legend.transition_columns
+        return Ragged(cells(self._shape), partial(Jumps, outcome.kept_jumps(), *columns))
 
     def mean(self, name: str) -> FloatArray:
         """Return the mean over the paths at each output time."""
@@ -147,7 +160,7 @@ class Result:
         levels = validate.array("q", np.ravel(q))
         if np.any((levels < 0) | (levels > 1)):
             raise Error("`q` must lie between 0 and 1")
-        return np.quantile(self[name], levels.reshape(np.shape(q)), axis=-2)
+        return np.quantile(self[name], levels.reshape(np.shape(q)), axis=len(self._shape) - 1)
 
     def dwell_times(self, name: str, level: float | None = None) -> Any:
         """Return the lengths of the complete stays of `name` at `level`, pooled over the paths.
@@ -173,7 +186,8 @@ class Result:
         kind: str = "auto",
         names: str | Sequence[str] | None = None,
     ) -> Figure:
-        """Draw `traces`, `bands`, a `raster`, a `sweep`, a `histogram` or `dwell` times.
+        """Draw `traces`, `bands`, a `raster`, an `image`, a `sweep`, a `histogram` or `dwell`
+        times.
 
         `names` chooses among the recorded names and the events. With a `file`, save it there.
         """
@@ -205,8 +219,8 @@ class Result:
         return self.summary()._repr_html_()
 
     def _moments(self, name: str) -> list[FloatArray]:
-        moments = self._outcome.moments(self._outcome.column(name))
-        return [moment.reshape(*self._protocol.shape, len(self.t)) for moment in moments]
+        moments = self._outcome.moments(name)
+        return [moment.reshape(*self._protocol.shape, *moment.shape[1:]) for moment in moments]
 
 
 def read(file: str | os.PathLike[str]) -> Result:

@@ -64,6 +64,19 @@ def value_statistics(tally: Tally, column: int, counted: bool) -> ValueStatistic
 
 
 @np.errstate(all="ignore")
+def group_statistics(tally: Tally, span: slice, average: int) -> ValueStatistics:
+    """Pool the members. The error of the mean comes from each path's `average` over them."""
+    paths, (means, squares) = tally.endings[0, 0], tally.traces[:, span, -1]
+    mean, scatter = tally.traces[:, average, -1]
+    pooled = (squares + paths * (means - mean) ** 2).sum(axis=0)
+    least, greatest = tally.extremes[:, span]
+    return ValueStatistics(
+        *_plain(mean, _error_of_mean(paths, scatter, False), _sd(paths * len(means), pooled)),
+        *_plain(least.min(axis=0, initial=np.inf), greatest.max(axis=0, initial=-np.inf)),
+    )
+
+
+@np.errstate(all="ignore")
 def event_statistics(tally: Tally, event: int) -> EventStatistics:
     count, first, latency, interval = np.moveaxis(tally.firings[:, event], 1, 0)
     paths, fired = count[0], first[0]

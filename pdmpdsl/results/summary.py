@@ -2,47 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pdmpdsl.display import Block, Report, Table, as_json, estimate, figure, quantity
 from pdmpdsl.results import statistics
+from pdmpdsl.results.columns import Columns, UnknownName
 from pdmpdsl.results.records import Outcome
+from pdmpdsl.results.statistics import EventStatistics, ValueStatistics
 from pdmpdsl.results.tally import tally
 from pdmpdsl.wording import labelled, plural
 
 _MOST_SWEPT_VALUES = 4  # columns that fit a terminal
+_Found = TypeVar("_Found")
+
+
+class _ByName(dict[str, _Found]):
+    """This also answers for one member, as `axon[3].V`, without listing them all."""
+
+    def __init__(self, names: Sequence[str], find: Callable[[str], _Found]) -> None:
+        super().__init__({name: find(name) for name in names})
+        self._find = find
+
+    def __missing__(self, name: str) -> _Found:
+        return self._find(name)
 
 
 class Summary(Report):
     """`values` and `events` hold statistics by name; in a sweep each is an array over it."""
 
     def __init__(self, outcome: Outcome, onset: float | None = None) -> None:
-        protocol, events = outcome.protocol, outcome.legend.events
-        onsets = [point.onset if onset is None else onset for point in outcome.points]
+        protocol, events = outcome.protocol, outcome.legend.event_columns
+        self._outcome = outcome
+        self._onsets = [point.onset if onset is None else onset for point in outcome.points]
         tallies = (
             outcome.tallies
             if outcome.paths is None and onset is None
             else [
-                tally(outcome.paths_at(point), len(events), start, slice(-1, None))
-                for point, start in enumerate(onsets)
+                tally(outcome.paths_at(point), outcome.recorded, events, start, slice(-1, None))
+                for point, start in enumerate(self._onsets)
             ]
         )
-        total = statistics.stacked(tallies, protocol.shape)
+        self._total = total = statistics.stacked(tallies, protocol.shape)
         names = protocol.settings.record if len(protocol.settings.times) else ()
-        self.values = {
-            name: statistics.value_statistics(total, i, name in outcome.legend.counts)
-            for i, name in enumerate(names)
-        }
-        self.events = {name: statistics.event_statistics(total, i) for i, name in enumerate(events)}
-        self.onset = onsets[0] if len(set(onsets)) == 1 else np.reshape(onsets, protocol.shape)
-        self._outcome = outcome
+        self.values: dict[str, ValueStatistics] = _ByName(names, self._value)
+        self.events: dict[str, EventStatistics] = _ByName(events.names, self._event)
+        onsets = [np.nan if np.ndim(each) else each for each in self._onsets]
+        self.onset: Any = onsets[0] if len(set(onsets)) == 1 else np.reshape(onsets, protocol.shape)
         self._jumps = statistics.mean_and_error(
             total.endings[:, 0], bool(outcome.legend.transitions)
         )
         self._stopped = total.endings[0, 1].astype(int)
+
+    def _value(self, name: str) -> ValueStatistics:
+        recorded = self._outcome.recorded
+        place = recorded.place(name)
+        if not len(self._outcome.protocol.settings.times):
+            raise UnknownName(f"there are no statistics of `{name}`: the run had no output times")
+        if isinstance(place, slice):
+            average = recorded.width + recorded.groups.index(name)
+            return statistics.group_statistics(self._total, place, average)
+        return statistics.value_statistics(self._total, place, self._outcome.legend.is_count(name))
+
+    def _event(self, name: str) -> EventStatistics:
+        outcome, events = self._outcome, self._outcome.legend.event_columns
+        if name in events.names:
+            return statistics.event_statistics(self._total, events.names.index(name))
+        column, tallies = events.span(name).start, []
+        for point, onset in enumerate(self._onsets):
+            paths = outcome.paths_at(point)
+            alone = replace(paths.events, indices=paths.events.indices - column)
+            paths = replace(paths, values=paths.values[:0], events=alone)
+            tallies.append(tally(paths, Columns([], [], ""), Columns([name], [], ""), onset))
+        return statistics.event_statistics(statistics.stacked(tallies, outcome.protocol.shape), 0)
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data, as `pdmpdsl run --json` prints it."""
@@ -108,7 +143,7 @@ class Summary(Report):
             ]
             for name, found in self.values.items()
         ]
-        single = self._outcome.protocol.paths == 1
+        single = self._outcome.protocol.paths == 1 and not self._outcome.recorded.groups
         header = ["", end if single else f"mean {end}", "sd", "min", "max"]
         return Table(header, rows).without_missing_columns()
 
@@ -145,12 +180,18 @@ class Summary(Report):
 
     def _notes(self) -> str:
         notes = ["± is one standard error."] if self._outcome.protocol.paths > 1 else []
+        if self.values and self._outcome.recorded.groups:
+            notes.append("A group's values are pooled over its members.")
+        if self._outcome.legend.event_columns.groups:
+            notes.append(
+                "A group's event counts all its members' firings; intervals are each one's."
+            )
         timed = any(np.isfinite(found.latency).any() for found in self.events.values())
-        if timed and np.ndim(self.onset):
+        if timed and (np.ndim(self.onset) or np.isnan(self.onset)):
             notes.append("Latency runs from the start of the first pulse to the next firing.")
         elif timed:
             notes.append(f"Latency runs from {self._time(float(self.onset))} to the next firing.")
-        return " ".join(notes)
+        return ("\n" if self._outcome.legend.members else " ").join(notes)
 
     def _points(self) -> list[tuple[tuple[int, ...], Sequence[str]]]:
         protocol = self._outcome.protocol

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from pdmpdsl import validate
-from pdmpdsl.arrays import IntArray
+from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Log
+from pdmpdsl.results.columns import Columns
 from pdmpdsl.results.records import Outcome, free_names
 
 TABLES = ("values", "events", "jumps")
@@ -25,11 +27,10 @@ class Tidy(NamedTuple):
 def tidy(outcome: Outcome, table: str) -> Tidy:
     validate.choice("table", table, TABLES)
     if table == "events":
-        events = outcome.kept_paths().events
-        return _log(outcome, events, "event", outcome.legend.events, ())
+        return _log(outcome, outcome.kept_paths().events, "event", outcome.legend.event_columns, ())
     if table == "jumps":
-        jumps, names = outcome.kept_jumps(), outcome.protocol.settings.record
-        return _log(outcome, jumps, "transition", outcome.legend.transitions, names)
+        jumps, names = outcome.kept_jumps(), outcome.recorded.labels()
+        return _log(outcome, jumps, "transition", outcome.legend.transition_columns, names)
     return _moments(outcome) if outcome.paths is None else _values(outcome)
 
 
@@ -42,41 +43,62 @@ def write_csv(table: Tidy, stream: TextIO) -> None:
 
 
 def _values(outcome: Outcome) -> Tidy:
-    settings, paths = outcome.protocol.settings, outcome.kept_paths()
-
-    def columns(start: int, stop: int) -> list[np.ndarray]:
-        path, time = np.divmod(np.arange(start, stop), max(1, len(settings.times)))
-        return [*_places(outcome, path), settings.times[time], *paths.values[:, path, time]]
-
-    header = _header(outcome, ["path", "t"], settings.record)
-    return Tidy(header, len(paths) * len(settings.times), columns)
+    names, values = outcome.protocol.settings.record, outcome.kept_paths().values
+    arrays = [outcome.recorded.pick(values, name, (values.shape[1],)) for name in names]
+    return _courses(outcome, ["path"], names, arrays, partial(_places, outcome))
 
 
 def _moments(outcome: Outcome) -> Tidy:
-    settings = outcome.protocol.settings
-    moments = [part for column in range(len(settings.record)) for part in outcome.moments(column)]
+    record = outcome.protocol.settings.record
+    arrays = [part for name in record for part in outcome.moments(name)]
+    names = [f"{name}_{moment}" for name in record for moment in ("mean", "sd")]
+    return _courses(outcome, [], names, arrays, lambda at: outcome.swept_columns(at).values())
+
+
+def _courses(
+    outcome: Outcome,
+    own: list[str],
+    names: Sequence[str],
+    arrays: list[FloatArray],
+    places: Callable[[IntArray], Iterable[np.ndarray]],
+) -> Tidy:
+    """Tabulate arrays of (rows, times) or (rows, members, times).
+
+    A name outside the groups is repeated for each member, and a smaller group is NaN past its last.
+    """
+    times = outcome.protocol.settings.times
+    sizes = [array.shape[1] for array in arrays if array.ndim == 3]
+    members, rows = max([1, *sizes]), len(outcome.points) * (outcome.protocol.paths if own else 1)
 
     def columns(start: int, stop: int) -> list[np.ndarray]:
-        point, time = np.divmod(np.arange(start, stop), max(1, len(settings.times)))
-        swept = outcome.swept_columns(point).values()
-        return [*swept, settings.times[time], *(moment[point, time] for moment in moments)]
+        row, time = np.divmod(np.arange(start, stop), max(1, len(times)))
+        row, member = np.divmod(row, members)
 
-    names = [f"{name}_{moment}" for name in settings.record for moment in ("mean", "sd")]
-    return Tidy(_header(outcome, ["t"], names), len(outcome.points) * len(settings.times), columns)
+        def cells(array: FloatArray) -> FloatArray:
+            if array.ndim == 2:
+                return array[row, time]
+            found, exists = np.full(len(row), np.nan), member < array.shape[1]
+            found[exists] = array[row[exists], member[exists], time[exists]]
+            return found
+
+        return [*places(row), *[member] * bool(sizes), times[time], *map(cells, arrays)]
+
+    header = _header(outcome, [*own, *["member"] * bool(sizes), "t"], names)
+    return Tidy(header, rows * members * len(times), columns)
 
 
-def _log(
-    outcome: Outcome, log: Log, kind: str, labels: Sequence[str], names: Sequence[str]
-) -> Tidy:
-    label = np.array(labels, dtype=object)
+def _log(outcome: Outcome, log: Log, kind: str, labels: Columns, names: Sequence[str]) -> Tidy:
+    label, has_members = np.array(labels.names, dtype=object), bool(labels.groups)
 
     def columns(start: int, stop: int) -> list[np.ndarray]:
         path = np.searchsorted(log.offsets, np.arange(start, stop), side="right") - 1
         rows = slice(start, stop)
-        values = log.values[rows].T
-        return [*_places(outcome, path), log.times[rows], label[log.indices[rows]], *values]
+        item, member = labels.find(log.indices[rows])
+        own = [log.times[rows], label[item], *[member] * has_members]
+        return [*_places(outcome, path), *own, *log.values[rows].T]
 
-    return Tidy(_header(outcome, ["path", "t", kind], names), len(log.times), columns)
+    header = _header(outcome, ["path", "t", kind, *["member"] * has_members], names)
+    return Tidy(header, len(log.times), columns)
 
 
 def _places(outcome: Outcome, rows: IntArray) -> list[np.ndarray]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray, IntArray
+from pdmpdsl.results.columns import Columns
 from pdmpdsl.results.paths import Paths, firings, owners
 
 
@@ -40,16 +41,34 @@ class Tally(NamedTuple):
         return np.stack([origin + shift, np.maximum(squares, 0)])
 
 
-def tally(paths: Paths, events: int, onset: float, times: slice = slice(None)) -> Tally:
-    """Reduce some paths. The traces cover the chosen `times`, and the extremes cover all."""
-    samples, clusters = np.zeros((5, events, 4)), np.zeros((3, events))
-    for event in range(events):
-        samples[:, event], clusters[:, event] = _event(*firings(paths.events, event), onset)
+def tally(
+    paths: Paths,
+    recorded: Columns,
+    events: Columns,
+    onset: float | FloatArray,
+    times: slice = slice(None),
+) -> Tally:
+    """Reduce some paths. The traces cover the chosen `times`, and the extremes cover all.
+
+    The members of a path are not independent, so the traces end with a row for each group's name,
+    of the average over its members, and a group's event counts as one event.
+    """
+    samples, clusters = np.zeros((5, len(events.names), 4)), np.zeros((3, len(events.names)))
+    for event, name in enumerate(events.names):
+        samples[:, event], clusters[:, event] = _event(
+            *firings(paths.events, events.span(name)), onset
+        )
+    values = paths.values[:, :, times]
+    traces = [Tally.traces_of(values)]
+    for name in recorded.groups:
+        members = values[recorded.span(name)]
+        with np.errstate(all="ignore"):
+            traces.append(Tally.traces_of(members.sum(axis=0, keepdims=True) / len(members)))
     least = paths.values.min(axis=(1, 2), initial=np.inf)
     greatest = paths.values.max(axis=(1, 2), initial=-np.inf)
     stops = paths.stop_times[~np.isnan(paths.stop_times)]
     return Tally(
-        Tally.traces_of(paths.values[:, :, times]),
+        np.concatenate(traces, axis=1),
         np.stack([least, greatest]),
         np.stack([_sample(paths.jump_counts.astype(float)), _sample(stops)], axis=1),
         samples,
@@ -75,15 +94,21 @@ def merge(a: Tally, b: Tally) -> Tally:
     )
 
 
-def _event(offsets: IntArray, times: FloatArray, onset: float) -> tuple[FloatArray, FloatArray]:
+def _event(
+    offsets: IntArray, times: FloatArray, members: IntArray, onset: float | FloatArray
+) -> tuple[FloatArray, FloatArray]:
     counts, path = np.diff(offsets), owners(offsets)
-    fired = counts > 0
-    first, last = times[offsets[:-1][fired]], times[offsets[1:][fired] - 1]
-    late = times >= onset
-    latencies = times[late][np.diff(path[late], prepend=-1) > 0] - onset
-    intervals = _sample(np.diff(times)[np.diff(path) == 0])
+    first = times[offsets[:-1][counts > 0]]
+    waits = times - (onset[path] if isinstance(onset, np.ndarray) else onset)
+    latencies = waits[waits >= 0][np.diff(path[waits >= 0], prepend=-1) > 0]
+    if members.any():  # an interval lies between two firings of one member
+        order = np.lexsort((members, path))
+        times, members = times[order], members[order]
+    follows = (np.diff(path) == 0) & (np.diff(members) == 0)
+    gaps, owner = np.diff(times)[follows], path[1:][follows]
+    spans, intervals = np.bincount(owner, gaps).astype(float), _sample(gaps)
     samples = [_sample(counts.astype(float)), _sample(first), _sample(latencies), intervals]
-    return np.stack(samples, axis=1), _clusters(last - first, counts[fired] - 1.0, intervals[1])
+    return np.stack(samples, axis=1), _clusters(spans, 1.0 * np.bincount(owner), intervals[1])
 
 
 def _sample(values: FloatArray) -> FloatArray:

@@ -13,18 +13,23 @@ from pdmpdsl.arrays import FloatArray
 if TYPE_CHECKING:
     from distributed import Client
 
+    from pdmpdsl.results import Result
+
 Clamp: TypeAlias = float | str | os.PathLike[str] | Sequence[ArrayLike] | FloatArray
+PerPath: TypeAlias = Mapping[str, ArrayLike] | str | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
     """These are the keywords of `simulate` and `sweep`. `simulate` has their defaults."""
 
-    paths: int
+    paths: int | None
     seed: int | None
     every: float | None
     times: ArrayLike | None
     record: str | Sequence[str] | None
-    params: Mapping[str, float] | None
+    params: Mapping[str, ArrayLike] | None
+    per_path: PerPath | None
+    initial: Result | PerPath | None
     clamp: Mapping[str, Clamp] | None
     mean: str | Sequence[str] | None
     method: str

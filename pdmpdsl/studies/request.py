@@ -31,7 +31,7 @@ _LEAST_RTOL = 1e-15
 _MOST_STEPS = 1e13  # beyond this a step is lost in the rounding of the time
 
 
-def engine_settings(until: float, paths: int, options: Options) -> Settings:
+def engine_settings(until: float, options: Options) -> Settings:
     """Check the settings that need no model; `record` and `waveforms` are left empty."""
     until = validate.positive("until", until)
     method, atol, uniforms = options["method"], options["atol"], options["uniforms"]
@@ -50,7 +50,7 @@ def engine_settings(until: float, paths: int, options: Options) -> Settings:
         atol=None if atol is None else validate.positive("atol", atol),
         keep_jumps=validate.flag("keep_jumps", options["keep_jumps"]),
         max_jumps=validate.whole("max_jumps", max_jumps, 0),
-        uniforms=None if uniforms is None else _uniforms(uniforms, paths, method),
+        uniforms=None if uniforms is None else _uniforms(uniforms, method),
     )
 
 
@@ -71,9 +71,18 @@ def checked_step(step: Any, method: str, until: float) -> float | None:
     return step
 
 
-def parameter_values(params: Any) -> dict[str, float]:
-    given = validate.by_name("params", params)
-    return {name: validate.number(name, value) for name, value in given.items()}
+def parameter_values(params: Any) -> dict[str, float | FloatArray]:
+    """Check the values. That of a group's parameter may be an array over the members."""
+    return {
+        name: validate.array(name, value)
+        if "." in name and _is_sequence(value)
+        else validate.number(name, value)
+        for name, value in validate.by_name("params", params).items()
+    }
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def sweep_axes(over: Any) -> dict[str, FloatArray]:
@@ -152,11 +161,7 @@ def _rtol(rtol: Any) -> float:
     return rtol
 
 
-def _uniforms(uniforms: Any, paths: int, method: str) -> FloatArray:
-    if paths != 1:
-        raise Error(
-            f"`uniforms` replace the random stream of a single path, but `paths` is {paths}"
-        )
+def _uniforms(uniforms: Any, method: str) -> FloatArray:
     if method in ("thinning", "split", "mean"):
         raise Error(f"`uniforms` need a hitting-time method such as `dopri5`, not `{method}`")
     uniforms = validate.array("uniforms", uniforms)

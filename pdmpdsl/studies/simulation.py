@@ -20,8 +20,8 @@ from pdmpdsl.execution.threads import usable_cores
 from pdmpdsl.loading.sources import ModelLike, load_for
 from pdmpdsl.results import Result, files, memory
 from pdmpdsl.results.records import Protocol
-from pdmpdsl.studies import request
-from pdmpdsl.studies.arguments import Clamp, Options
+from pdmpdsl.studies import inputs, request
+from pdmpdsl.studies.arguments import Clamp, Options, PerPath
 from pdmpdsl.studies.clamps import checked_clamps
 
 if TYPE_CHECKING:
@@ -36,12 +36,14 @@ def simulate(
     model: ModelLike,
     until: float,
     *,
-    paths: int = 1,
+    paths: int | None = None,
     seed: int | None = None,
     every: float | None = None,
     times: ArrayLike | None = None,
     record: str | Sequence[str] | None = None,
-    params: Mapping[str, float] | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    per_path: PerPath | None = None,
+    initial: Result | PerPath | None = None,
     clamp: Mapping[str, Clamp] | None = None,
     mean: str | Sequence[str] | None = None,
     method: str = "auto",
@@ -64,13 +66,16 @@ def simulate(
     Path `i` depends only on the model, the settings, the seed and `i`.
 
     Args:
-        paths: The number of independent paths.
+        paths: The number of independent paths: 1, or as many as `per_path` or `initial` has.
         seed: The seed of the random numbers. If None, one is chosen and kept in the result.
         every: The spacing of the output times, `until / 1000` by default.
         times: The output times themselves, instead of `every`.
         record: Variables, counts, channels or their states, `let`s or parameters. By default
             every `var` and `count`, and each channel's `open`.
-        params: Values of parameters, in their declared units.
+        params: Values of parameters, in their declared units. A group's may be arrays.
+        per_path: For some parameters a value for each path, or the name of a CSV file of them.
+        initial: A result, or its `.nc` file, whose final states the paths start from; or for
+            some variables, counts and channel states a number or an array over the paths.
         clamp: For a variable or a parameter: a number, an expression of time, a waveform
             `(times, values)`, or the name of a waveform's CSV file.
         mean: Channels and counts that follow their rate equations, while the rest jump.
@@ -96,6 +101,8 @@ def simulate(
         times=times,
         record=record,
         params=params,
+        per_path=per_path,
+        initial=initial,
         clamp=clamp,
         mean=mean,
         method=method,
@@ -177,8 +184,8 @@ def _checkpoint(output: Path | None, resume: bool) -> Checkpoint | None:
 def _experiment(
     model: ModelLike, until: float, over: Mapping[str, ArrayLike], options: Options, threads: int
 ) -> Experiment:
-    paths, clamp = validate.whole("paths", options["paths"], 1), options["clamp"]
-    settings = request.engine_settings(until, paths, options)
+    asked = None if options["paths"] is None else validate.whole("paths", options["paths"], 1)
+    settings, clamp = request.engine_settings(until, options), options["clamp"]
     params, axes = request.parameter_values(options["params"]), request.sweep_axes(over)
     request.refuse_overlaps(set=params, swept=axes, clamped=validate.by_name("clamp", clamp))
     moments_only = validate.flag("moments_only", options["moments_only"])
@@ -188,9 +195,29 @@ def _experiment(
     model = load_for(options["method"], model)
     clamps, waveforms = checked_clamps(clamp, model, settings.until)
     mean = request.mean_names(options["mean"], model._typed(), clamped={*clamps, *waveforms})
+    per_path = inputs.checked_per_path(options["per_path"], model._typed(), clamps.values())
+    request.refuse_overlaps(
+        set=params, swept=axes, clamped=clamp or {}, **{"in `per_path`": per_path}
+    )
+    initial = inputs.checked_initial(options["initial"], model._typed(), axes)
+    paths = inputs.path_count(asked, per_path, initial)
+    if settings.uniforms is not None and paths != 1:
+        raise Error(
+            f"`uniforms` replace the random stream of a single path, but `paths` is {paths}"
+        )
     log_bytes = memory.available() // (3 * min(threads, paths))
     settings = replace(settings, waveforms=waveforms, log_bytes=log_bytes)
     protocol = Protocol(
-        model.source, settings, paths, params, axes, clamps, moments_only, onset, mean
+        model.source,
+        settings,
+        paths,
+        params,
+        axes,
+        clamps,
+        moments_only,
+        onset,
+        mean,
+        per_path,
+        initial,
     )
     return Experiment(model, protocol, options["record"])

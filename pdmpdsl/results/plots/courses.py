@@ -35,29 +35,29 @@ def traces(outcome: Outcome, name: str, axes: Axes) -> None:
     )
     for point, colour in enumerate(series_colours(protocol.points)):
         for path in range(shown):
-            course = _course(outcome, name, outcome.paths_at(point).part(path, path + 1))
-            steps = "steps-post" if _is_stepwise(outcome, name) else "default"
+            points = course(outcome, name, outcome.paths_at(point).part(path, path + 1))
+            steps = "steps-post" if is_stepwise(outcome, name) else "default"
             axes.plot(
-                *course, color=COLOURS[path] if distinct else colour, drawstyle=steps, **style
+                *points, color=COLOURS[path] if distinct else colour, drawstyle=steps, **style
             )
     if shown < protocol.paths:
         axes.lines[0].set_label(f"the first {shown} of {protocol.paths:,} paths")
-    if name in outcome.legend.counts and all(
+    if outcome.legend.is_count(name) and all(
         np.all(np.mod(line.get_ydata(), 1) == 0) for line in axes.lines
     ):
         whole_ticks(axes.yaxis)
-    _finish(outcome, axes, named(outcome, name))
+    finish(outcome, axes, named(outcome, name))
 
 
 def bands(outcome: Outcome, name: str, axes: Axes) -> None:
-    protocol, column = outcome.protocol, outcome.column(name)
+    protocol, column = outcome.protocol, outcome.recorded.span(name).start
     if protocol.paths == 1 and outcome.paths is not None:
         traces(outcome, name, axes)
         return
     times = protocol.settings.times
-    step: Any = "post" if _is_stepwise(outcome, name) else None
+    step: Any = "post" if is_stepwise(outcome, name) else None
     colours = series_colours(protocol.points)
-    for point, (mean, sd) in enumerate(zip(*outcome.moments(column), strict=True)):
+    for point, (mean, sd) in enumerate(zip(*outcome.moments(name), strict=True)):
         axes.plot(times, mean, color=colours[point], label=None if point else "mean")
         ranges = {"± 1 sd": (mean - sd, mean + sd)} if protocol.points <= _MOST_BANDS else {}
         if outcome.paths is not None and not protocol.over:
@@ -71,7 +71,7 @@ def bands(outcome: Outcome, name: str, axes: Axes) -> None:
                 "step": step,
             }
             axes.fill_between(times, low, high, label=None if point else meaning, **shade)
-    _finish(outcome, axes, named(outcome, name))
+    finish(outcome, axes, named(outcome, name))
 
 
 def raster(outcome: Outcome, name: str, axes: Axes) -> None:
@@ -80,7 +80,7 @@ def raster(outcome: Outcome, name: str, axes: Axes) -> None:
     shown = min(protocol.paths, max(1, room))
     for point in range(protocol.points):
         events = outcome.paths_at(point).part(0, shown).events
-        offsets, times = firings(events, outcome.legend.events.index(name))
+        offsets, times, _ = firings(events, outcome.legend.event_columns.span(name))
         rows = point * shown + owners(offsets)
         height = float(np.clip(80 / (shown * protocol.points), 2.5, 10))
         axes.plot(times, rows, "|", color="black", markersize=height)
@@ -94,23 +94,23 @@ def raster(outcome: Outcome, name: str, axes: Axes) -> None:
     else:
         whole_ticks(axes.yaxis)
     part = f" (first {shown})" if shown < protocol.paths else ""
-    _finish(outcome, axes, f"{label(name)} times by\n{title or 'path' + part}")
+    finish(outcome, axes, f"{label(name)} times by\n{title or 'path' + part}")
     axes.set_xlim(0, protocol.settings.until)
 
 
 def fires(outcome: Outcome, name: str) -> bool:
-    return outcome.legend.events.index(name) in outcome.kept_paths().events.indices
+    return len(firings(outcome.kept_paths().events, outcome.legend.event_columns.span(name))[1]) > 0
 
 
-def _is_stepwise(outcome: Outcome, name: str) -> bool:
-    return name in outcome.legend.counts or name in outcome.legend.held
+def is_stepwise(outcome: Outcome, name: str) -> bool:
+    return outcome.legend.is_count(name) or outcome.legend.is_held(name)
 
 
-def _course(outcome: Outcome, name: str, path: Paths) -> tuple[FloatArray, FloatArray]:
+def course(outcome: Outcome, name: str, path: Paths) -> tuple[FloatArray, FloatArray]:
     """Return a path at the output times, and if it only jumps, at its kept jumps too."""
-    column, times = outcome.column(name), outcome.protocol.settings.times
+    column, times = outcome.recorded.span(name).start, outcome.protocol.settings.times
     values, jumps = path.values[column, 0], path.jumps
-    if jumps is None or name not in outcome.legend.held or len(jumps.times) > _MOST_DRAWN_JUMPS:
+    if jumps is None or not outcome.legend.is_held(name) or len(jumps.times) > _MOST_DRAWN_JUMPS:
         return times, values
     inside = (jumps.times > times[0]) & (jumps.times < times[-1])
     times = np.concatenate([jumps.times[inside], times])
@@ -118,5 +118,5 @@ def _course(outcome: Outcome, name: str, path: Paths) -> tuple[FloatArray, Float
     return times[order], np.concatenate([jumps.values[inside, column], values])[order]
 
 
-def _finish(outcome: Outcome, axes: Axes, ylabel: str) -> None:
+def finish(outcome: Outcome, axes: Axes, ylabel: str) -> None:
     axes.set(xlabel=label("time", outcome.legend.time_unit), ylabel=ylabel, xmargin=0)

@@ -20,16 +20,19 @@ _MOST_BINS = 60
 
 
 def histogram(outcome: Outcome, name: str, axes: Axes) -> None:
-    """Draw the values of the paths at the last output time, or of a single path at all times."""
-    protocol, column = outcome.protocol, outcome.column(name)
-    single = protocol.paths == 1
-    values = [outcome.paths_at(point).values[column] for point in range(protocol.points)]
-    samples = [part[0] if single else part[:, -1] for part in values]
+    """Draw the values of the paths at the last output time, or of a single path at all times.
+
+    The members of a group are pooled.
+    """
+    protocol, span = outcome.protocol, outcome.recorded.span(name)
+    single = protocol.paths == 1 and span.stop - span.start == 1
+    values = [outcome.paths_at(point).values[span] for point in range(protocol.points)]
+    samples = [part[0, 0] if single else part[..., -1].ravel() for part in values]
     samples = [sample[np.isfinite(sample)] for sample in samples]
     pooled = np.concatenate(samples)
     if not len(pooled):
         raise Error(f"`{name}` has no finite values to draw")
-    whole = name in outcome.legend.counts and bool(np.all(pooled % 1 == 0))
+    whole = outcome.legend.is_count(name) and bool(np.all(pooled % 1 == 0))
     bins = _bin_count(samples)
     if whole:
         width = math.ceil((np.ptp(pooled) + 1) / _MOST_BINS)

@@ -56,7 +56,8 @@ def spread_out(count: int) -> range:
 
 def add_key(figure: Figure, outcome: Outcome, skip: int) -> None:
     title, labels = series_names(outcome, skip)
-    handles, meanings = figure.axes[0].get_legend_handles_labels()
+    keys = (axes.get_legend_handles_labels() for axes in figure.axes)
+    handles, meanings = next((key for key in keys if key[0]), ([], []))
     if handles:
         figure.legend(handles, meanings, loc="outside upper center", ncols=len(handles))
     if not title:
