@@ -18,6 +18,9 @@ PROBES = {
     "ampa": (3, "AMPA.open"),
     "bursting_gene": (2, "protein"),
     "calcium_bk": (40, "V"),
+    "delayed_gene": (50, "P"),
+    "depressing_synapse": (63, "g"),
+    "dividing_cell": (3, "protein"),
     "hawkes": (5, "N"),
     "hh_patch": (2.5, "V"),
     "morris_lecar": (150, "V"),
@@ -199,3 +202,45 @@ def test_mean_events_fire_and_reset():
 def test_mean_refuses_tcp():
     with pytest.raises(pdmpdsl.ModelError, match="`loss` has no rate-equation limit"):
         pdmpdsl.simulate(load("tcp"), 1, method="mean")
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_synapse_depresses_and_acts_after_its_delay():
+    full, released = 1.0, []
+    for _ in range(4):
+        released.append(20 * 0.4 * full)
+        full = 1 - (1 - 0.6 * full) * np.exp(-20 / 100)
+    # The sites are independent, so their number is binomial.
+    assert_binomial(final("depressing_synapse", 100 - 1e-6, "docked"), 20, full)
+    for until in (81, 82):
+        ages = until - 1.5 - 20 * np.arange(1, 5)
+        expected = 0.2 * np.sum(released * np.exp(-ages / 3) * (ages > 0))
+        assert_mean(final("depressing_synapse", until, "g"), expected)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_delayed_gene_is_poisson_until_its_repression_shows():
+    def unrepressed(t):
+        return 200 * -np.expm1(-0.1 * max(t - 20, 0))
+
+    def arriving(start):
+        counts = np.arange(400)
+        rate = stats.poisson.pmf(counts, unrepressed(start)) @ (20 / (1 + (counts / 40) ** 4))
+        return rate * np.exp(-0.1 * (55 - 20 - start))
+
+    early = final("delayed_gene", 35, "P", paths=2000)
+    assert_mean(early, unrepressed(35))
+    assert_mean((early - unrepressed(35)) ** 2, unrepressed(35))
+    assert_mean(
+        final("delayed_gene", 55, "P", 2000), integrate.quad(arriving, 0, 35, points=[20])[0]
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_dividing_cell_is_an_adder():
+    cells = pdmpdsl.simulate(load("dividing_cell"), 15, paths=1500, seed=1, times=[])
+    # With no division, the tenth cell would have 2^10 times its volume at birth.
+    born = np.array([np.exp(0.7 * times[9]) / 2**10 for times in cells.events["divide"]])
+    assert_mean(born, 1)
+    assert_mean((born - 1) ** 2, 1 / 25 / 3)
+    assert_mean(cells.final["protein"] - 50 * cells.final["volume"], 0)

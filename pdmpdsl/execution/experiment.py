@@ -73,6 +73,7 @@ class Experiment:
         return [*found, *([] if initial is None else starts.missing_names(initial, self.legend))]
 
     def _check_sizes(self, extents: tuple[int, ...], point: int) -> None:
+        # The points are checked in order, so the first to fail differs in just what is to blame.
         here, first = self.protocol.swept(point), self.protocol.swept(0)
         names = " and ".join(f"`{name}`" for name in here if here[name] != first[name])
         changed = {axis for axis, size in enumerate(extents) if size != self._extents[axis]}

@@ -11,12 +11,12 @@ from pdmpdsl.arrays import FloatArray
 from pdmpdsl.errors import Error
 from pdmpdsl.ir.evaluation import evaluate
 from pdmpdsl.ir.graph import Node
-from pdmpdsl.ir.model import Geometry, TypedModel
+from pdmpdsl.ir.model import Geometry, TypedModel, Values
 from pdmpdsl.loading import Model
 
 
 class Parameters(NamedTuple):
-    first: Mapping[str, Any]  # all of them, as in path 0
+    first: Values  # all of them, as in path 0
     by_path: Mapping[str, FloatArray]  # those that differ, as (paths,) or (paths, members)
 
     def of_path(self, path: int) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def parameters_of(
         return Parameters(first, {})
     if not typed.groups:
         arrays: Any = {**given, **per_path}
-        values: dict[str, Any] = typed.parameter_values(arrays)
+        values: Mapping[str, Any] = typed.parameter_values(arrays)
         found = Parameters(first, {name: x for name, x in values.items() if np.ndim(x)})
         for path in _suspect_paths(typed, found):
             of_path(path)  # words the fault

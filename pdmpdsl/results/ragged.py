@@ -49,7 +49,7 @@ class Events(Mapping[str, Ragged[FloatArray]]):
     def __init__(self, columns: Columns, log: Log, shape: tuple[int, ...]) -> None:
         self._columns, self._names = columns, columns.names
         self._log, self._shape = log, shape
-        self._found: dict[str, Ragged[FloatArray]] = {}
+        self._found: dict[str, tuple[IntArray, FloatArray, IntArray]] = {}
 
     def __getitem__(self, name: str) -> Ragged[FloatArray]:
         if name not in self._found:
@@ -59,10 +59,9 @@ class Events(Mapping[str, Ragged[FloatArray]]):
                 trains = owners(offsets) * size + members
                 times, shape = times[np.argsort(trains, kind="stable")], (*shape, size)
                 offsets = offsets_of(np.bincount(trains, minlength=math.prod(shape)))
-            self._found[name] = Ragged(
-                cells(shape), lambda at: times[offsets[at] : offsets[at + 1]]
-            )
-        return self._found[name]
+            self._found[name] = offsets, times, cells(shape)
+        offsets, times, places = self._found[name]
+        return Ragged(places, lambda at: times[offsets[at] : offsets[at + 1]])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

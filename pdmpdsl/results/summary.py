@@ -50,7 +50,7 @@ class Summary(Report):
         names = protocol.settings.record if len(protocol.settings.times) else ()
         self.values: dict[str, ValueStatistics] = _ByName(names, self._value)
         self.events: dict[str, EventStatistics] = _ByName(events.names, self._event)
-        onsets = [np.nan if np.ndim(each) else each for each in self._onsets]
+        onsets = [np.nan if isinstance(each, np.ndarray) else each for each in self._onsets]
         self.onset: Any = onsets[0] if len(set(onsets)) == 1 else np.reshape(onsets, protocol.shape)
         self._jumps = statistics.mean_and_error(
             total.endings[:, 0], bool(outcome.legend.transitions)

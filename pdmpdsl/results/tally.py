@@ -108,7 +108,9 @@ def _event(
     gaps, owner = np.diff(times)[follows], path[1:][follows]
     spans, intervals = np.bincount(owner, gaps).astype(float), _sample(gaps)
     samples = [_sample(counts.astype(float)), _sample(first), _sample(latencies), intervals]
-    return np.stack(samples, axis=1), _clusters(spans, 1.0 * np.bincount(owner), intervals[1])
+    return np.stack(samples, axis=1), _clusters(
+        spans, np.bincount(owner).astype(float), intervals[1]
+    )
 
 
 def _sample(values: FloatArray) -> FloatArray:

@@ -37,8 +37,6 @@ class Trial:
     def __init__(self, model: Model, until: float, seed: int, params: Any) -> None:
         typed = model._typed()
         self.until = until
-        self._variables = len(typed.variables)
-        self._size = max(1.0, (self._variables + len(typed.transitions)) / _USUAL_MODEL_SIZE)
         self._options: dict[str, Any] = {
             "model": model,
             "until": until,
@@ -49,6 +47,11 @@ class Trial:
             "keep_jumps": True,
         }
         self.pilot = self._pilot(seed)
+        legend = self.pilot._outcome.legend  # which counts the members of groups
+        self._variables = int(legend.state_columns.starts[legend.variables])
+        self._size = max(
+            1.0, (self._variables + legend.transition_columns.width) / _USUAL_MODEL_SIZE
+        )
         # A coarse step may take more jumps than the pilot did.
         self._draw(seed, 2 * len(self._options["uniforms"]))
         self._span = float(np.fmin(self.pilot.stop_times[0], until)) or until
