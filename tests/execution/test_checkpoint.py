@@ -4,7 +4,7 @@ import sys
 import pytest
 from experiment_support import SOURCES, assert_identical, model
 
-from pdmpdsl import Error, ModelWarning, SimulationError, read, simulate, sweep
+from pdmpdsl import Error, ModelWarning, SimulationError, loads, read, simulate, sweep
 from pdmpdsl.cli import main
 from pdmpdsl.execution import checkpoint
 from pdmpdsl.execution.collecting import Collector
@@ -133,3 +133,14 @@ def test_a_killed_run_harms_no_earlier_result_and_is_completed(tmp_path):
     resumed = read(output)
     assert resumed["G.open"].shape == (1000, 11)
     assert_identical(resumed, simulate(source, **resumed.settings))
+
+
+def test_a_resumed_run_keeps_the_pending_bodies_of_a_group(run, interrupt):
+    cells = loads("""
+        param rate = 1; param wait = 1
+        group cell(3) { count n = 0; jump birth @ rate { after wait { n += 1 } } }
+    """)
+    options = {"model": cells, "seed": 1, "every": 1, "per_path": {"wait": range(700)}}
+    options["initial"] = run(output=None, **options)
+    interrupt(**options)
+    assert_identical(run(resume=True, **options), run(output=None, **options))

@@ -120,3 +120,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(client, monkeypatch):
     assert_identical(simulate(model("gate"), 100, client=client, **options), here)
     assert not victims
     assert before - set(client.nthreads())
+
+
+def test_a_cluster_continues_a_group_with_its_own_parameters_for_each_path(client):
+    cells = pdmpdsl.loads(
+        "param k = 1; group cell(3) { count n = 0; jump birth @ k { after 1 { n += 1 } } }"
+    )
+    options = {"per_path": {"k": range(300)}, "seed": 1, "every": 1}
+    options["initial"] = simulate(cells, 0.5, **options)
+    assert_identical(simulate(cells, 1, client=client, **options), simulate(cells, 1, **options))

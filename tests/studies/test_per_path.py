@@ -15,7 +15,7 @@ RAMP = """
     param gap [ms] = 1
     var V [mV] = 0
     dV/dt = steep * pulse(start, 100)
-    event high when V >= 1
+    event high when V >= 1 [mV]
     event tick at 0 every gap
 """
 
