@@ -59,7 +59,7 @@ def legend(name: str, model: TypedModel, record: Sequence[str], extents: Sequenc
             f"{owner.name} {_digest(model, body)}" if at in delayed and owner else ""
             for at, (body, owner) in numbered
         ],
-        action_sizes=sizes(body.axis for _, (body, _) in numbered) or [None] * len(numbered),
+        action_sizes=(sizes(actions.axes) or [None] * len(numbered)) if delayed else [],
     )
 
 
