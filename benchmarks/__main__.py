@@ -9,6 +9,7 @@ import sys
 
 from benchmarks import peers, scaling
 from benchmarks.against_c import against_c, nonlinear_flows
+from benchmarks.axon import axon
 from benchmarks.start_up import start_up
 
 BENCHMARKS = {
@@ -18,6 +19,7 @@ BENCHMARKS = {
         nonlinear_flows,
         peers.neuron,
         peers.rebop,
+        axon,
         scaling.threads,
         scaling.short_paths,
         scaling.large_schemes,

@@ -6,6 +6,7 @@ import importlib.util
 import math
 import os
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,18 @@ def _kschan(h: Any, name: str, arrows: list[Any], conductance: float, reversal: 
     return scheme
 
 
+@cache
+def hodgkin_huxley_schemes(h: Any) -> tuple[Any, Any]:
+    """Define NEURON's point processes `na_` and `k_`, which can be done only once."""
+    return _kschan(h, "na_", _NA_ARROWS, 4e-4, 115), _kschan(h, "k_", _K_ARROWS, 1.2e-3, -12)
+
+
 def _neuron_patch() -> Cost:
     """Milliseconds a path, on 100 µm², where 1 mS/cm² is 0.001 µS and 1 µA/cm² is 0.001 nA."""
     os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
     from neuron import h
 
-    schemes = _kschan(h, "na_", _NA_ARROWS, 4e-4, 115), _kschan(h, "k_", _K_ARROWS, 1.2e-3, -12)
+    schemes = hodgkin_huxley_schemes(h)
     patch = h.Section()
     patch.L, patch.diam = 10, 10 / math.pi
     patch.insert("pas")

@@ -22,9 +22,10 @@ from conformance import (
     nmodl_cell,
     sbml_cases,
 )
+from conformance import rallpack
 from conformance.outcomes import VERDICTS, Outcome
 
-_SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "nmodl-cell", "cellml")
+_SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "nmodl-cell", "cellml", "rallpack")
 _CHANNELS_EVERY = 5  # one cell model in so many is also run with `--stochastic`
 _NOISY_EVERY = 10  # one NMODL file in so many is also run with its noise
 
@@ -85,6 +86,9 @@ def _cases(root: Path, jar: Path | None) -> Iterator[tuple[str, str, Callable[[]
     for folder in sorted(root.glob("sbml-semantic/*/")):
         may_refuse = folder.name not in core
         yield "sbml-semantic", folder.name, partial(sbml_cases.semantic, folder, may_refuse)
+    for folder in root.glob("rallpack/"):
+        for number, method in rallpack.CASES:
+            yield "rallpack", f"{number}-{method}", partial(rallpack.check, folder, number, method)
     for file in sorted(root.glob("neuroml/*.nml")):
         yield "neuroml", file.name, partial(neuroml_cases.check, file, jar)
 

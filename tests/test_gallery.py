@@ -16,6 +16,7 @@ SMALLEST_P_VALUE = 1e-4
 # For each model: a time by which it has done something, and what to compare then.
 PROBES = {
     "ampa": (3, "AMPA.open"),
+    "axon": (1, "near"),
     "bursting_gene": (2, "protein"),
     "calcium_bk": (40, "V"),
     "delayed_gene": (50, "P"),
@@ -32,6 +33,7 @@ PROBES = {
     "telegraph_gene": (3, "x"),
 }
 FEWER_CHANNELS = {"resurgent_na": {"N": 20}, "riedler_p2": {"N_Na": 300}}
+FEWER_CHANNELS["axon"] = {"compartments": 3, "diameter": 0.1, "length": 30}
 
 load = cache(pdmpdsl.load)
 
@@ -244,3 +246,11 @@ def test_the_dividing_cell_is_an_adder():
     assert_mean(born, 1)
     assert_mean((born - 1) ** 2, 1 / 25 / 3)
     assert_mean(cells.final["protein"] - 50 * cells.final["volume"], 0)
+
+
+def test_the_axon_conducts_in_the_time_that_a_program_of_its_own_finds():
+    # benchmarks/axon.c gives 8.441 ± 0.005 ms at this step.
+    params = {"compartments": 20, "diameter": 0.2}
+    options = {"method": "split", "step": 0.025, "paths": 60, "seed": 1, "times": []}
+    result = pdmpdsl.simulate(load("axon"), 10, params=params, **options)
+    assert_mean([times[0] for times in result.events["arrival"]], 8.441)

@@ -182,3 +182,10 @@ def test_a_step_that_has_no_solution_is_cut_and_a_blow_up_is_an_error():
 def test_what_cannot_be_done_is_an_error(text, options, message):
     with pytest.raises(pdmpdsl.Error, match=message):
         split(text, 10, **{"step": 0.1} | options)
+
+
+@pytest.mark.parametrize("body", ["", "{ n += 1 }"])
+def test_a_crossing_fires_once_where_a_long_step_and_a_stiff_flow_differ_in_slope(body):
+    text = f"var x = 0; count n = 0; dx/dt = 1e4 * (sin(t) - x); event up when x >= 0.5 {body}"
+    expected = np.pi / 6 + 2 * np.pi * np.arange(5)
+    np.testing.assert_allclose(split(text, 30, 0.4).events["up"][0], expected, atol=0.02)

@@ -68,8 +68,8 @@ def _plan_step(sim: Sim) -> float:
     path, step, stated = sim.path, sim.tables.solver.largest_step, _next_stated(sim)
     end = (round_down(path.t / step * (1 + 1e-15) + _SLIVER) + 1) * step
     end = stated if stated < end + _SLIVER * step else end
-    if sim.split.foresees and sim.tables.transitions.count and path.t < end:
-        # The jumps must not run past a crossing that changes their rates.
+    if sim.split.foresees and path.t < end:
+        # The jumps must not run past such a crossing, and a stiff flow is best at a step's end.
         _step_flow(sim, end)
         crossing = first_change(sim, sim.scratch.stateful, path.t, path.segment.end)
         end = smaller(end, crossing + _SLIVER * step)
@@ -93,8 +93,9 @@ def _follow_flow(sim: Sim, end: float) -> bool:
         # This crossing changes nothing, so the step goes on. Its output has to wait for the jumps.
         samples, path.samples, path.t = path.samples, sim.output.time_count, crossing
         locate(path, crossing)
+        sim.split.turns.keeps_segment = 1
         cross(sim)
-        path.samples = samples
+        path.samples, sim.split.turns.keeps_segment = samples, 0
     if path.status == RUNNING:
         path.t = smaller(end, crossing)
         locate(path, path.t)

@@ -11,6 +11,7 @@ from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.intervals import Interval, enclose
 from pdmpdsl.engine.kernel.numerics import INF, NAN, is_finite
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down, smaller
+from pdmpdsl.engine.kernel.segments import slope_of
 from pdmpdsl.engine.kernel.taylor import coefficient, expand
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.scratch import Switches
@@ -89,6 +90,8 @@ def _expand_here(sim: Sim, switches: Switches, size: int) -> None:
     tape, memory, slopes = switches.tape, sim.path.memory, sim.scratch.components
     if size:
         evaluate(sim.tables.equations.code, memory, slopes, 0)
+    for index in range(size * sim.split.turns.keeps_segment):
+        slopes[index] = slope_of(sim.path.segment, index, memory[0])
     for slot in range(1 + size):
         slope, place = slopes[slot - 1] if slot else 1.0, tape.width + slot
         tape.low[slot] = tape.high[slot] = memory[slot]

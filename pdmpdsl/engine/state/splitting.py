@@ -40,6 +40,7 @@ class Turns(Struct):
     wait: float  # the integrated rate left until a channel next jumps
     moves: int  # the channels' jumps and leaps
     noted: int  # the output times that have a snapshot, or have had one
+    keeps_segment: int  # whether the step will go on past the crossing that is being handled
     capacity: int
     # A ring of states at output times that the flow has yet to pass. For a variable that flows, a
     # snapshot holds what the jumps add to it.
