@@ -30,7 +30,9 @@ def _ours(compartments: int, **options: Any) -> Cost:
     model, params = pdmpdsl.load("axon"), {"compartments": compartments}
 
     def cost() -> float:
-        spent, result = seconds(lambda: pdmpdsl.simulate(model, _UNTIL, params=params, **_OPTIONS, **options))
+        spent, result = seconds(
+            lambda: pdmpdsl.simulate(model, _UNTIL, params=params, **_OPTIONS, **options)
+        )
         require("our first arrival", result.events["arrival"][0][0], _ARRIVAL, 0.07)
         return 1e3 * spent / options.get("paths", 1)
 
@@ -61,7 +63,10 @@ def _in_neuron(compartments: int) -> Cost:
         for make, density in ((h.na_, 60), (h.k_, 18)):
             points.append(make(segment))
             points[-1].Nsingle, points[-1].gmax = round(density * area), 2e-5
-    stimulus, counter = h.IClamp(cable(0.5 / compartments)), h.APCount(cable(1 - 0.5 / compartments))
+    stimulus, counter = (
+        h.IClamp(cable(0.5 / compartments)),
+        h.APCount(cable(1 - 0.5 / compartments)),
+    )
     stimulus.dur, stimulus.amp, counter.thresh, h.dt = 1e9, 0.1, 60, _STEP
     arrivals, runner = h.Vector(), h.ParallelContext()
     counter.record(arrivals)
@@ -78,7 +83,9 @@ def _in_neuron(compartments: int) -> Cost:
 def _compiling(compartments: int) -> Cost:
     """Time the way from text that no cache has seen to a module."""
     text = _SOURCE.read_text().replace("compartments = 100", f"compartments = {compartments}")
-    return lambda: 1e3 * seconds(lambda: pdmpdsl.loads(f"{text}# {os.getpid()} {next(_SALTS)}").module)[0]
+    return lambda: (
+        1e3 * seconds(lambda: pdmpdsl.loads(f"{text}# {os.getpid()} {next(_SALTS)}").module)[0]
+    )
 
 
 def _memory(compartments: int) -> Cost:
@@ -104,7 +111,9 @@ def axon() -> Iterator[Row | str]:
         work, split = f"axon, {size:,} compartments", _ours(size, paths=4, **_SPLIT)
         if shutil.which("cc"):
             with built("axon.c") as program:
-                yield compare(f"{work}, `split` / `axon.c`", split, _in_c(program, size), unit, at_most=1.2)
+                yield compare(
+                    f"{work}, `split` / `axon.c`", split, _in_c(program, size), unit, at_most=1.2
+                )
         else:
             yield f"{work} in C (no C compiler)"
         if not importlib.util.find_spec("neuron"):
@@ -113,12 +122,26 @@ def axon() -> Iterator[Row | str]:
         peer = _in_neuron(size)
         yield compare(f"{work}, `split` / NEURON's KSChan", split, peer, unit, faster=12, repeats=3)
         if size == 100:
-            yield compare(f"{work}, `auto` / NEURON's KSChan", _ours(size), peer, unit, at_most=1, repeats=3)
+            yield compare(
+                f"{work}, `auto` / NEURON's KSChan", _ours(size), peer, unit, at_most=1, repeats=3
+            )
         del peer  # or NEURON would go on running this axon too
-    yield compare("axon, compiling 10,000 members / 10", _compiling(10_000), _compiling(10), "ms", at_most=1.5)
     yield compare(
-        "axon, memory with 10,000 members / 1,000", _memory(10_000), _memory(1000), "kB a member", at_most=1.2, repeats=1
+        "axon, compiling 10,000 members / 10", _compiling(10_000), _compiling(10), "ms", at_most=1.5
     )
     yield compare(
-        "hh_patch at scale 3,000, `split` at 0.01 ms / `auto`", _patch(method="split", step=0.01), _patch(), unit, faster=50, repeats=3
+        "axon, memory with 10,000 members / 1,000",
+        _memory(10_000),
+        _memory(1000),
+        "kB a member",
+        at_most=1.2,
+        repeats=1,
+    )
+    yield compare(
+        "hh_patch at scale 3,000, `split` at 0.01 ms / `auto`",
+        _patch(method="split", step=0.01),
+        _patch(),
+        unit,
+        faster=50,
+        repeats=3,
     )

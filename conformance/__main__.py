@@ -20,9 +20,9 @@ from conformance import (
     neuroml_cases,
     nmodl_cases,
     nmodl_cell,
+    rallpack,
     sbml_cases,
 )
-from conformance import rallpack
 from conformance.outcomes import VERDICTS, Outcome
 
 _SUITES = ("dsmts", "sbml-semantic", "neuroml", "nmodl", "nmodl-cell", "cellml", "rallpack")

@@ -37,7 +37,8 @@ _GATES = {
     "n": ("0.01 * (V + 55) / (1 - exp(-(V + 55) / 10))", "0.125 * exp(-(V + 65) / 80)"),
 }
 _ACTIVE = "".join(
-    f"channel {name}(1) {{ gate x @ {opens}, {closes} }}\n" for name, (opens, closes) in _GATES.items()
+    f"channel {name}(1) {{ gate x @ {opens}, {closes} }}\n"
+    for name, (opens, closes) in _GATES.items()
 )
 _ACTIVE += "let active = 120 * m.open^3 * h.open * (V - 50) + 36 * n.open^4 * (V + 77)"
 _MOST_ERROR = 0.001  # root mean square, of the range
@@ -80,4 +81,6 @@ def _compare_spikes(found: FloatArray, times: FloatArray, far: FloatArray) -> Ou
     if len(found) != len(expected):
         return Outcome("wrong", f"{len(found)} spikes, not {len(expected)}")
     lag = np.abs(found - expected).max()
-    return Outcome("passed" if lag <= _MOST_LAG else "wrong", f"{len(found)} spikes within {lag:.3f} ms")
+    return Outcome(
+        "passed" if lag <= _MOST_LAG else "wrong", f"{len(found)} spikes within {lag:.3f} ms"
+    )

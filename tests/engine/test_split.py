@@ -68,9 +68,8 @@ def test_values_and_event_times_are_of_order_2(flow, body):
 
     def outcomes(**options):
         options |= {"times": np.linspace(1.5, 1.6, 30), "record": ["V", "G.O"], "seed": 1}
-        runs = [pdmpdsl.simulate(model, 1.6, params={"level": x}, **options) for x in levels]
-        firsts = [each.events["spike"][0][0] for each in runs]
-        return firsts, [each["V"] for each in runs], [each["G.O"] for each in runs]
+        result = pdmpdsl.simulate(model, 1.6, paths=30, per_path={"level": levels}, **options)
+        return [times[0] for times in result.events["spike"]], result["V"], result["G.O"]
 
     exact, errors = outcomes(method="mean", rtol=1e-11), []
     for step in (0.02, 0.01, 0.005):
