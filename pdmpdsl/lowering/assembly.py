@@ -163,11 +163,19 @@ class Assembly:
                 scope.elsewhere[first] = _Scope(self._emit(f"fptosi double {where[0]} to i64"))
             return self._compute(term, scope.elsewhere[first])
         start, end = (self._emit(f"fptosi double {each} to i64") for each in where)
+        link = _Scope()
+        if (target := self._layout.link_targets.get(first)) is not None:
+            # Every link in the range leads to this member, whose values need computing only once.
+            link.elsewhere[target] = scope
+            for node in self._used([term]):
+                if (
+                    self._graph.operations[node] == "gather"
+                    and self._graph.operands[node][1] == target
+                ):
+                    self._compute(self._graph.operands[node][0], scope)
         total = f"%total{len(self.lines)}"
-        with self._loop(start, end, total) as index:
-            self.lines.append(
-                f"{total}.next = fadd double {total}, {self._compute(term, _Scope(index))}"
-            )
+        with self._loop(start, end, total) as link.index:
+            self.lines.append(f"{total}.next = fadd double {total}, {self._compute(term, link)}")
         return total
 
     def _number(self, value: float) -> str:

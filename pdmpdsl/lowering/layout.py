@@ -6,7 +6,7 @@ function) takes one place for each member or link, and those places are consecut
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from pdmpdsl.arrays import IntArray
 from pdmpdsl.ir.graph import Axis, Graph, Node
-from pdmpdsl.ir.model import Geometry
+from pdmpdsl.ir.model import Geometry, Links
 
 MEMBER_SHIFT = 24  # a function's `case` holds the member above this many bits
 
@@ -78,10 +78,16 @@ class Layout:
     """The slots in memory. `constants` follow the graph's own; `pairs` have two words a member."""
 
     def __init__(
-        self, graph: Graph, geometry: Geometry, constants: Sequence[Node], pairs: Collection[int]
+        self,
+        graph: Graph,
+        geometry: Geometry,
+        constants: Sequence[Node],
+        pairs: Collection[int],
+        links: Iterable[Links] = (),
     ) -> None:
         self.graph, self.geometry = graph, geometry
         self.stored = graph.slots | {x: slot for slot, x in enumerate(constants, graph.slot_count)}
+        self.link_targets = {each.start: each.target for each in links}
         self._extents = np.array(geometry.extents, dtype=np.int64)
         axes = np.array([graph.axes[node] for node in self.stored], dtype=np.int64)
         words = np.ones(len(axes), dtype=np.int64)

@@ -33,7 +33,8 @@ class Program:
         self.model, self._kernel = model, kernel
         self.formulas = formulas = formulas_of(model)
         graph, switches = formulas.graph, [*formulas.timed.slots, *formulas.stateful.slots]
-        self.layout = layout = Layout(graph, geometry, formulas.constants, switches)
+        links = [group.links for group in model.groups if group.links]
+        self.layout = layout = Layout(graph, geometry, formulas.constants, switches, links)
         self.flows = layout.tiling(formulas.flow_axes)
         self.events = layout.tiling([event.axis for event in model.events])
         self.size, self.state_end = self.flows.size, layout.address(1 + len(model.state))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.numerics import fail, is_finite, tolerance
 from pdmpdsl.engine.kernel.pending import next_due, put_off, take_first
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, round_down, shifted
@@ -33,11 +33,20 @@ def is_whole(value: float) -> bool:
     return error <= 1e-9 + 1e-14 * abs(value) and abs(value) < 2.0**52
 
 
+@vectorised
+def _count_outside(path: Path, slots: Slots) -> int:
+    outside = 0
+    for slot in range(1, 1 + path.segment.size):
+        outside += _overshoot(slots, slot, path.memory[slot]) > 0
+    return outside
+
+
 @compiled
 def note_excursions(sim: Sim) -> None:
     """Remember the first time that the flow took each variable out of its range."""
-    path = sim.path
-    excursions = sim.output.excursions
+    path, excursions = sim.path, sim.output.excursions
+    if not _count_outside(path, sim.tables.slots):
+        return
     for slot in range(1, 1 + path.segment.size):
         value = path.memory[slot]
         if (

@@ -8,7 +8,7 @@ affects the speed and not the law.
 from __future__ import annotations
 
 from pdmpdsl.engine.kernel.bounds import LARGEST_TOTAL, bound_in_cell, bound_rates, build_tree
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.intervals import enclose
 from pdmpdsl.engine.kernel.numerics import INF, fail, resolution
 from pdmpdsl.engine.kernel.primitives import larger, power_of_two_below, round_down, smaller
@@ -18,7 +18,7 @@ from pdmpdsl.engine.kernel.segments import extent, slope_at
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Box, Path, Segment
 from pdmpdsl.engine.state.tables import Bounding
-from pdmpdsl.lowering.codes import CLOSED_FORM, DEGREE, RUNNING, UNBOUNDED_RATE
+from pdmpdsl.lowering.codes import CLOSED_FORM, DEGREE, LANES, RUNNING, UNBOUNDED_RATE
 
 _BEHIND = 0.15  # the radius against the direction of motion, as a fraction
 _OVERLAP = 1 / 32  # of cells, so that leaving one ends inside the next
@@ -145,11 +145,26 @@ def _time_inside(path: Path, slot: int, end: float) -> float:
     return room / _steepest(segment, index)
 
 
+@vectorised
+def _count_near_walls(segment: Segment, box: Box) -> int:
+    """Count the variables that a polynomial segment could take out of the box."""
+    terms, stride, near = segment.coefficients, segment.stride, 0
+    for index in range(segment.size):
+        reach = abs(terms[index]) + abs(terms[stride + index])
+        reach += abs(terms[2 * stride + index]) + abs(terms[3 * stride + index])
+        start = segment.initial[index]
+        near += not (start - reach > box.low[1 + index]) & (start + reach < box.high[1 + index])
+    return near
+
+
 @inlined
 def time_of_exit(path: Path, bounding: Bounding, end: float) -> float:
     """Return until when the segment surely stays in the box, up to `end`, and set `exit`."""
-    leaves = INF
-    for dimension in range(bounding.dimension_count):
+    leaves, count = INF, bounding.dimension_count
+    is_large = count >= LANES and path.segment.stepper != CLOSED_FORM
+    if is_large and not _count_near_walls(path.segment, path.box):
+        count = 1 if bounding.dimensions[0] == 0 else 0  # only the time is left to look at
+    for dimension in range(count):
         slot = bounding.dimensions[dimension]
         time = path.t + _time_inside(path, slot, end) if slot else path.box.high[0]
         if time < leaves:

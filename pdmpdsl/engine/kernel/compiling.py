@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -34,6 +35,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD = ir.IntType(64)
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+_VECTOR_HINTS = """
+!9000 = distinct !{!9000, !9001, !9002}
+!9001 = !{!"llvm.loop.vectorize.enable", i1 true}
+!9002 = !{!"llvm.loop.interleave.count", i32 1}
+"""
 
 
 class StructPointer(types.Type):
@@ -157,6 +163,7 @@ class Routine:
 
     function: Callable[..., Any]
     is_inlined: bool
+    is_vectorised: bool = False
 
     @property
     def symbol(self) -> str:
@@ -166,7 +173,10 @@ class Routine:
         signature = _signature(self.function)
         options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
         jitted = numba.njit(signature, **options)(self.function)
-        module = llvm.parse_assembly(jitted.inspect_llvm(signature.args))
+        text = jitted.inspect_llvm(signature.args)
+        if self.is_vectorised:  # LLVM reads a loop's hints from the branch that closes it
+            text = re.sub(r"(?m)^  br [^!\n]*$", r"\g<0>, !llvm.loop !9000", text) + _VECTOR_HINTS
+        module = llvm.parse_assembly(text)
         defined = module.get_function(jitted.overloads[signature.args].fndesc.mangled_name)
         defined.name = self.symbol
         if self.is_inlined:
@@ -177,8 +187,8 @@ class Routine:
 ROUTINES: list[Routine] = []
 
 
-def _define(function: Function, is_inlined: bool) -> Function:
-    routine, signature = Routine(function, is_inlined), _signature(function)
+def _define(routine: Routine) -> Any:
+    function, signature = routine.function, _signature(routine.function)
     ROUTINES.append(routine)
     llvm.add_symbol(routine.symbol, 1)  # Numba links each translation, but never runs it
 
@@ -201,12 +211,20 @@ def _declare(function: Function, generate: Callable[..., Any]) -> Function:
 
 def compiled(function: Function) -> Function:
     """Make a function part of the kernel."""
-    return _define(function, is_inlined=False)
+    return _define(Routine(function, is_inlined=False))
+
+
+def vectorised(function: Function) -> Function:
+    """Make a function part of the kernel, with its loops in vectors for the sake of large models.
+
+    A sum of floats in such a loop would depend on the processor, so keep to flags and integers.
+    """
+    return _define(Routine(function, is_inlined=False, is_vectorised=True))
 
 
 def inlined(function: Function) -> Function:
     """Make a function part of the kernel, inlined because a hot loop calls it."""
-    return _define(function, is_inlined=True)
+    return _define(Routine(function, is_inlined=True))
 
 
 def exported(function: Callable[..., Any]) -> Any:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.field import (
     allowed_error,
+    allowed_in_variable,
     blame,
     change_in_step,
     field,
     go_to_stage,
     has_weight,
 )
-from pdmpdsl.engine.kernel.numerics import INF, is_finite
-from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted
+from pdmpdsl.engine.kernel.numerics import is_finite
+from pdmpdsl.engine.kernel.primitives import bits_of, evaluate, float_of, shifted
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Segment
 from pdmpdsl.engine.state.tables import Butcher
@@ -64,17 +65,34 @@ def explicit_stages(sim: Sim, method: Butcher) -> None:
         _stage_by_stage(sim, method)
 
 
+@inlined
+def _note_ratio(sim: Sim, index: int, allowed: float) -> int:
+    """Keep a component's error over what is allowed. Its bits sort as it does, with NaN last."""
+    segment = sim.path.segment
+    ratio = abs(segment.coefficients[DEGREE * segment.stride + index] / allowed)
+    sim.scratch.components[index] = ratio
+    return bits_of(ratio)
+
+
+@vectorised
+def _worst_variable(sim: Sim) -> int:
+    path, worst = sim.path, 0
+    for index in range(path.segment.size):
+        change = change_in_step(path.segment, index)
+        bits = _note_ratio(sim, index, allowed_in_variable(path, sim.tables.solver, index, change))
+        worst = bits if bits > worst else worst
+    return worst
+
+
 @compiled
 def embedded_error(sim: Sim) -> float:
     """Return the largest local error, as a fraction of what is allowed."""
-    segment, worst, total = sim.path.segment, 0.0, 0.0
-    for index in range(segment.width):
-        error = abs(segment.coefficients[DEGREE * segment.stride + index])
-        ratio = sim.scratch.components[index] = error / allowed_error(
-            sim.path, sim.tables.solver, index, change_in_step(segment, index)
-        )
-        worst, total = larger(worst, ratio), total + ratio
-    return worst if worst <= 1 and total < INF else blame(sim.scratch, segment.width)
+    segment, worst = sim.path.segment, _worst_variable(sim)
+    for index in range(segment.size, segment.width):
+        change = change_in_step(segment, index)
+        bits = _note_ratio(sim, index, allowed_error(sim.path, sim.tables.solver, index, change))
+        worst = bits if bits > worst else worst
+    return float_of(worst) if float_of(worst) <= 1 else blame(sim.scratch, segment.width)
 
 
 @compiled

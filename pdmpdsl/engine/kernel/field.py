@@ -5,6 +5,7 @@ from __future__ import annotations
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.numerics import INF, is_finite, tolerance
 from pdmpdsl.engine.kernel.primitives import (
+    add_lanes,
     evaluate,
     larger,
     load,
@@ -56,8 +57,10 @@ def _repair(sim: Sim, out: Floats, width: int) -> None:
 def field(sim: Sim, out: Floats, width: int) -> None:
     """Return the slopes of the first `width` components at the state in memory."""
     _evaluate_all(sim.path, sim.tables, out, width)
-    total = 0.0
-    for index in range(width):
+    total, whole = 0.0, width & -LANES
+    for index in range(0, whole, LANES):
+        total += add_lanes(load(out, index))
+    for index in range(whole, width):
         total += out[index]
     if not is_finite(total):
         _repair(sim, out, width)
@@ -75,7 +78,14 @@ def go_to_stage(path: Path, method: Butcher, stage: int, known: int) -> None:
     segment, memory = path.segment, path.memory
     row, node = shifted(method.matrix, stage * method.stages), method.nodes[stage]
     memory[0] = segment.end if node == 1 else segment.start + node * segment.step
-    for index in range(segment.size):
+    whole = segment.size & -LANES
+    for index in range(0, whole, LANES):
+        changes = spread(0.0)
+        for other in range(known):
+            slopes = load(segment.slopes, other * segment.stride + index)
+            changes = changes + spread(segment.step * row[other]) * slopes
+        store(memory, 1 + index, load(segment.initial, index) + changes)
+    for index in range(whole, segment.size):
         change = 0.0
         for other in range(known):
             slope = segment.slopes[other * segment.stride + index]
@@ -110,11 +120,16 @@ def change_in_step(segment: Segment, index: int) -> float:
 
 
 @inlined
+def allowed_in_variable(path: Path, solver: Solver, index: int, change: float) -> float:
+    initial = path.segment.initial[index]
+    return tolerance(path.control, solver, index, larger(abs(initial), abs(initial + change)))
+
+
+@inlined
 def allowed_error(path: Path, solver: Solver, index: int, change: float) -> float:
     """Return the local error allowed in a component that changes by this much in the step."""
     if index < path.segment.size:
-        initial = path.segment.initial[index]
-        return tolerance(path.control, solver, index, larger(abs(initial), abs(initial + change)))
+        return allowed_in_variable(path, solver, index, change)
     # An integrated rate counts expected jumps, so it has a natural scale.
     return (
         _RATE_ALLOWANCE

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.primitives import multiply_add, shifted, smaller
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path, StepControl
+from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.engine.state.tables import Solver
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import CANCELLED, RUNNING, STOPPED
@@ -93,3 +94,9 @@ def doubt(path: Path, suspect: int, why: int, t: float) -> None:
     if row[codes.DOUBTS] == 0:
         row[codes.WHEN], row[codes.WHY] = t, why
     row[codes.DOUBTS] += 1
+
+
+@vectorised
+def copy(target: Floats, source: Floats, count: int) -> None:
+    for index in range(count):
+        target[index] = source[index]

@@ -64,6 +64,10 @@ def round_down(x: float) -> float: ...
 def bits_of(x: float) -> int: ...
 
 
+@primitive(lambda builder, bits: builder.bitcast(bits, _DOUBLE))
+def float_of(bits: int) -> float: ...
+
+
 @primitive(
     lambda builder, x: builder.bitcast(
         builder.and_(builder.bitcast(x, WORD), WORD(-(2**52))), _DOUBLE

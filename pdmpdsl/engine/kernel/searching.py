@@ -6,11 +6,11 @@ hold at most one, or halved. Plain intervals settle most stretches, and Taylor s
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.intervals import Interval, enclose
 from pdmpdsl.engine.kernel.numerics import INF, doubt, goes_on, is_finite, resolution, tolerance
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
-from pdmpdsl.engine.kernel.segments import extent, locate
+from pdmpdsl.engine.kernel.segments import extent, locate, put_extents
 from pdmpdsl.engine.kernel.switching import limits, rounding_of
 from pdmpdsl.engine.kernel.taylor import coefficient, expand_along
 from pdmpdsl.engine.state import Sim
@@ -67,13 +67,15 @@ def error_of(sim: Sim, index: int, size: float) -> float:
     return 1e-12 * size + tolerances * tolerance(control, sim.tables.solver, index, size)
 
 
-@compiled
+@vectorised
 def _is_plainly_clear(sim: Sim, switches: Switches, start: float, stop: float) -> bool:
     tape, segment = switches.tape, sim.path.segment
-    tape.low[0], tape.high[0] = start, stop * (1 + 1e-15)
+    put_extents(segment, tape, start, stop)
+    tape.high[0] = stop * (1 + 1e-15)
     for index in range(segment.size):
-        low, high = extent(segment, index, start, stop)
-        error = error_of(sim, index, larger(high, -low)) if low < high else 0.0
+        low, high = tape.low[1 + index], tape.high[1 + index]
+        error = error_of(sim, index, larger(high, -low))
+        error = error if low < high else 0.0
         tape.low[1 + index], tape.high[1 + index] = low - error, high + error
     enclose(tape, sim.path.memory)
     return all_clear(sim.path.memory, switches)

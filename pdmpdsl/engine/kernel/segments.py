@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.intervals import Interval, enclose
 from pdmpdsl.engine.kernel.numerics import NEAR_ZERO, exprel_near_zero
-from pdmpdsl.engine.kernel.primitives import larger, smaller
+from pdmpdsl.engine.kernel.primitives import larger, shifted, smaller
 from pdmpdsl.engine.state.path import Path, Segment
 from pdmpdsl.engine.state.scratch import Tape
+from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.lowering.codes import CLOSED_FORM
 
 
@@ -54,38 +55,69 @@ def slope_at(segment: Segment, index: int, t: float) -> float:
     return _terms_about(segment, index, (t - segment.start) / segment.step, 1 / segment.step, 1)
 
 
+@vectorised
+def _put_polynomials(segment: Segment, fraction: float, out: Floats) -> None:
+    for index in range(segment.size):
+        out[index] = polynomial_at(segment, index, fraction)
+
+
 @compiled
 def locate(path: Path, t: float) -> None:
     """Put the time and the variables at that time in memory."""
-    memory = path.memory
+    memory, segment = path.memory, path.segment
     memory[0] = t
-    for index in range(path.segment.size):
-        memory[1 + index] = value_at(path.segment, index, t)
+    if segment.stepper != CLOSED_FORM:
+        _put_polynomials(segment, (t - segment.start) / segment.step, shifted(memory, 1))
+        return
+    for index in range(segment.size):
+        memory[1 + index] = _closed_value(segment, index, t - segment.start)
+
+
+@inlined
+def _hull(segment: Segment, index: int, start: float, end: float) -> Interval:
+    """Return the least and greatest Bernstein coefficients, between which a polynomial lies."""
+    x, scale = (start - segment.start) / segment.step, (end - start) / segment.step
+    first = polynomial_at(segment, index, x)
+    last = polynomial_at(segment, index, (end - segment.start) / segment.step)
+    linear = _terms_about(segment, index, x, scale, 1)
+    second = first + linear / 4
+    third = first + linear / 2 + _terms_about(segment, index, x, scale, 2) / 6
+    fourth = last - _terms_about(segment, index, x + scale, scale, 1) / 4
+    low = smaller(smaller(smaller(first, last), second), smaller(third, fourth))
+    return low, larger(larger(larger(first, last), second), larger(third, fourth))
 
 
 @compiled
 def extent(segment: Segment, index: int, start: float, end: float) -> Interval:
     """Return an enclosure of a variable between two times."""
-    first, last = value_at(segment, index, start), value_at(segment, index, end)
-    low, high = smaller(first, last), larger(first, last)
-    if segment.stepper == CLOSED_FORM:
-        return low, high  # an exponential is monotone
-    # A polynomial lies between its least and greatest Bernstein coefficients.
-    x, scale = (start - segment.start) / segment.step, (end - start) / segment.step
-    linear = _terms_about(segment, index, x, scale, 1)
-    second = first + linear / 4
-    third = first + linear / 2 + _terms_about(segment, index, x, scale, 2) / 6
-    fourth = last - _terms_about(segment, index, x + scale, scale, 1) / 4
-    low = smaller(smaller(low, second), smaller(third, fourth))
-    return low, larger(larger(high, second), larger(third, fourth))
+    if segment.stepper != CLOSED_FORM:
+        return _hull(segment, index, start, end)
+    first = _closed_value(segment, index, start - segment.start)
+    last = _closed_value(segment, index, end - segment.start)
+    return smaller(first, last), larger(first, last)  # an exponential is monotone
+
+
+@vectorised
+def _put_hulls(segment: Segment, tape: Tape, start: float, end: float) -> None:
+    for index in range(segment.size):
+        tape.low[1 + index], tape.high[1 + index] = _hull(segment, index, start, end)
+
+
+@compiled
+def put_extents(segment: Segment, tape: Tape, start: float, end: float) -> None:
+    """Put the time and an enclosure of each variable in a tape's first registers."""
+    tape.low[0], tape.high[0] = start, end
+    if segment.stepper != CLOSED_FORM:
+        _put_hulls(segment, tape, start, end)
+        return
+    for index in range(segment.size):
+        tape.low[1 + index], tape.high[1 + index] = extent(segment, index, start, end)
 
 
 @compiled
 def enclose_along(path: Path, tape: Tape, start: float, end: float) -> None:
     """Run a tape on the part of the segment between two times."""
-    tape.low[0], tape.high[0] = start, end
-    for index in range(path.segment.size):
-        tape.low[1 + index], tape.high[1 + index] = extent(path.segment, index, start, end)
+    put_extents(path.segment, tape, start, end)
     enclose(tape, path.memory)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from pdmpdsl.engine.kernel.actions import note_excursions
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages, step_times_eigenvalue
 from pdmpdsl.engine.kernel.field import field, make_dense
 from pdmpdsl.engine.kernel.implicit import (
@@ -15,7 +15,7 @@ from pdmpdsl.engine.kernel.implicit import (
     radau_stages,
     refuse_stiffness,
 )
-from pdmpdsl.engine.kernel.numerics import INF, fail, goes_on, is_finite, resolution
+from pdmpdsl.engine.kernel.numerics import INF, copy, fail, goes_on, is_finite, resolution
 from pdmpdsl.engine.kernel.peaks import misses_a_peak
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.rates import vet_rates
@@ -23,7 +23,8 @@ from pdmpdsl.engine.kernel.sdirk import split_step
 from pdmpdsl.engine.kernel.troughs import allow_for_rounding, set_tolerances, watch_lost
 from pdmpdsl.engine.kernel.upstroke import reaches_a_switch
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.engine.state.path import Path
+from pdmpdsl.engine.state.path import Path, Segment
+from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import RUNNING
 
@@ -176,6 +177,28 @@ def _watch_pace(sim: Sim) -> None:
     control.paced = path.t
 
 
+@vectorised
+def _keep_start(path: Path) -> int:
+    """Make the state in memory the segment's start, and count the variables that are too large."""
+    segment, peaks, too_large = path.segment, path.control.peaks, 0
+    for index in range(segment.size):
+        value = segment.initial[index] = path.memory[1 + index]
+        peaks[index] = larger(peaks[index], abs(value))
+        too_large += not abs(value) < _HUGE
+    return too_large
+
+
+@vectorised
+def _set_moving(segment: Segment, rounding: Floats) -> int:
+    """Forget the rounding of what was assigned to variables that move; count the bad slopes."""
+    bad = 0
+    for index in range(segment.size):
+        slope, kept = segment.slopes[index], rounding[index]
+        rounding[index] = 0.0 if slope != 0 else kept
+        bad += not is_finite(slope)
+    return bad
+
+
 @compiled
 def begin_segment(sim: Sim, is_disturbed: bool) -> None:
     path, control, segment = sim.path, sim.path.control, sim.path.segment
@@ -183,11 +206,9 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
     note_excursions(sim)
     segment.start = path.t
     control.segments += 1
-    for index in range(segment.size):
-        value = segment.initial[index] = memory[1 + index]
-        control.peaks[index] = larger(control.peaks[index], abs(value))
-        if not abs(value) < _HUGE:
-            fail(path, codes.BLOW_UP, index, value)
+    for index in range(segment.size if _keep_start(path) else 0):
+        if not abs(memory[1 + index]) < _HUGE:
+            fail(path, codes.BLOW_UP, index, memory[1 + index])
     set_tolerances(path, sim.tables, False)
     rounding = shifted(memory, sim.tables.slots.first_rounding + 1)
     if segment.stepper == codes.CLOSED_FORM:
@@ -205,10 +226,8 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
     else:
         field(sim, segment.slopes, segment.width)
     segment.ends_with_slopes = segment.stepper == codes.EXPLICIT
-    for index in range(segment.width):
+    for index in range(0 if _set_moving(segment, rounding) else segment.size, segment.width):
         slope = segment.slopes[index]
-        if index < segment.size and slope != 0:
-            rounding[index] = 0.0  # what was assigned to it is no longer its value
         if index < segment.size and not is_finite(slope):
             fail(path, codes.BAD_FLOW, index, slope)
         elif index >= segment.size and not 0 <= slope < INF:
@@ -228,5 +247,4 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
         if control.segments % _STEPS_PER_CHECK == 0:
             _watch_pace(sim)
     memory[0] = path.t
-    for index in range(segment.size):
-        memory[1 + index] = segment.initial[index]
+    copy(shifted(memory, 1), segment.initial, segment.size)

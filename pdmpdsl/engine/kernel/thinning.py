@@ -189,7 +189,7 @@ def begin_thinning(sim: Sim) -> None:
     box, segment = sim.path.box, sim.path.segment
     box.wasted = box.misses = 0
     for slot in range(1 + segment.size):
-        box.radii[slot] = 0.0
+        box.radii[slot], box.low[slot], box.high[slot] = 0.0, -INF, INF
     _next_window(sim, EVERYTHING)
 
 

@@ -7,7 +7,7 @@ them. The Jacobian shows both, and the path is then run again with their depth i
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.compiling import compiled, vectorised
 from pdmpdsl.engine.kernel.implicit import update_jacobian
 from pdmpdsl.engine.kernel.linear import has_growing_mode
 from pdmpdsl.engine.kernel.numerics import EPSILON, INF, doubt, fail, tolerance
@@ -23,7 +23,7 @@ _LOST = 0.01  # of its floor
 _SINGLE_ATTEMPTS = 3  # after so many runs of one path, every variable is followed
 
 
-@compiled
+@vectorised
 def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
     """Set them for a step from the state in memory; with `is_shallow`, as if none had a depth."""
     control, solver, size = path.control, tables.solver, path.segment.size
@@ -34,16 +34,18 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
             control.periods[index] = larger(
                 least, control.periods[index] if control.periods[index] > 0 else INF
             )
+    lost, is_relative, rtol, atol = 0, solver.atol < 0, solver.rtol, solver.atol + 1e-300
     for index in range(size):
         value, depth = abs(path.memory[1 + index]), control.depths[index]
         floor = codes.USUAL_FLOOR * smaller(control.peaks[index], 1.0)
         if depth and value > 0 and not is_shallow:
             deepest = larger(floor * (_DEEP if depth == 1 else _DEEPEST), 1e-290)
             floor = smaller(floor, larger(codes.USUAL_FLOOR * value, deepest))
-        control.absolute[index] = solver.rtol * floor if solver.atol < 0 else solver.atol + 1e-300
-        was_lost = control.is_lost[index]
-        control.is_lost[index] = 0 < value < _LOST * floor and solver.atol < 0 and not is_shallow
-        control.lost += control.is_lost[index] - was_lost
+        control.absolute[index] = rtol * floor if is_relative else atol
+        is_lost = (value > 0) & (value < _LOST * floor) & is_relative & (not is_shallow)
+        control.is_lost[index] = is_lost
+        lost += is_lost
+    control.lost = lost
 
 
 @compiled
