@@ -50,6 +50,15 @@ def test_each_verdict_of_a_semantic_case_and_a_missing_reference(tmp_path, capsy
     assert main([str(tmp_path), "--only", "right", "--only", "rare"]) == 0
 
 
+def test_a_case_that_warns_fails(tmp_path, capsys):
+    graze = s.variable("y", 0), s.rate("y", "1 - time"), s.event("e", "y > 0.5", {"y": "1"})
+    folder = tmp_path / "sbmlteam" / "sbml-test-suite" / "cases" / "semantic" / "close"
+    add_case(folder, f"time,X\n1,{20 / math.e}\n", (*DEATH, *graze))
+    (folder / "close-model.m").write_text("testType: TimeCourse")
+    assert main([str(tmp_path)]) == 1
+    assert "sbml-suite/close: failed: warning" in capsys.readouterr().out
+
+
 def test_nmodl_references_and_repositories_that_are_absent(tmp_path, capsys):
     (tmp_path / "nmodl").mkdir()
     (tmp_path / "a" / "b").mkdir(parents=True)
