@@ -53,6 +53,10 @@ class Error(Exception):
     """Every error that pdmpdsl raises derives from this one."""
 
 
+class ArgumentError(Error):
+    """An argument is wrong whatever the model is. On the command line this is a wrong call."""
+
+
 class ModelError(Error):
     """A model or another input file has mistakes. `span` is the place of the first."""
 

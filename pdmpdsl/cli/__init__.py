@@ -12,23 +12,28 @@ from importlib import import_module
 
 from pdmpdsl._version import __version__
 from pdmpdsl.cli.arguments import Parser
-from pdmpdsl.errors import Error, ModelWarning
+from pdmpdsl.errors import ArgumentError, Error, ModelWarning
 
 _COMMANDS = ("compile", "run", "check", "converge", "show", "import_", "models")
+_WRONG_CALL = 2
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks `α`
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for a terminal that lacks `α`
+            if not stream.isatty():  # the same bytes as in a file that we write
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     try:
         status = _dispatch(sys.argv[1:] if arguments is None else list(arguments))
         sys.stdout.flush()
     except Error as error:
+        status = _WRONG_CALL if isinstance(error, ArgumentError) else 1
         is_located = ": error: " in str(error).partition("\n")[0]
-        return _fail(str(error) if is_located else f"error: {error}", error)
+        return _fail(str(error) if is_located else f"error: {error}", error, status)
     except MemoryError as error:
         return _fail("error: out of memory", error)
     except KeyboardInterrupt as interrupt:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdmpdsl.cli import arguments
 from pdmpdsl.cli.arguments import number, whole_number
-from pdmpdsl.errors import Error
+from pdmpdsl.errors import ArgumentError, Error
 from pdmpdsl.wording import suggestion
 
 if TYPE_CHECKING:
@@ -230,7 +230,7 @@ def _once_each(flag: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, value in pairs:
         if name in found:
-            raise Error(f"{flag} names `{name}` twice")
+            raise ArgumentError(f"{flag} names `{name}` twice")
         found[name] = value
     return found
 

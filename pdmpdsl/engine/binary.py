@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import llvmlite
 
-from pdmpdsl.engine.build import PREFIX
+from pdmpdsl.engine.build import PREFIX, unframed
 from pdmpdsl.errors import Error
 from pdmpdsl.folders import cache_folder, source_digest
-from pdmpdsl.io.writing import replacing
+from pdmpdsl.io.cache import cached
 from pdmpdsl.lowering.machine import Library, host
 
 _SOURCES = ["engine/kernel", "engine/state", "engine/build.py", "engine/ziggurat.py"]
 _SOURCES += ("engine/tableaus.py",)
 _SOURCES += ("lowering/codes.py", "lowering/operations.py", "lowering/machine.py")
 _LOCK = threading.Lock()
-_CHECKSUM_BYTES = 32
 
 
 def kernel_address(name: str) -> int:
@@ -32,48 +29,32 @@ def kernel_address(name: str) -> int:
         return _library().address(PREFIX + name)
 
 
-def _cache_files() -> Iterator[Path]:
-    """Yield the places to keep the kernel in: the cache, and then a private temporary folder."""
-    machine = hashlib.sha256(f"{host()} {llvmlite.__version__}".encode()).hexdigest()[:16]
-    name = f"{source_digest(*_SOURCES)}-{machine}.bin"
-    yield cache_folder() / "engine" / name
-    if not hasattr(os, "getuid"):
-        return
+def _spare_folders() -> list[Path]:
+    """Give a private temporary folder, which stands in for a cache that cannot be written."""
     import tempfile
 
-    with suppress(OSError):
+    with suppress(OSError, AttributeError):  # Windows has no `getuid`
         spare = Path(tempfile.gettempdir(), f"pdmpdsl-{os.getuid()}")
         spare.mkdir(mode=0o700, exist_ok=True)
         status = spare.lstat()
         if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # we will run what is in it
-            yield spare / name
+            return [spare]
+    return []
+
+
+def _object_code() -> bytes:
+    key = f"{source_digest(*_SOURCES)} {host()} {llvmlite.__version__}"
+    folders = [cache_folder() / "engine"]
+    with suppress(OSError):
+        folders[0].mkdir(parents=True, exist_ok=True)
+    if not os.access(folders[0], os.W_OK):
+        folders += _spare_folders()
+    return cached(folders, key, ".bin", _build, is_slow=True)
 
 
 @cache
 def _library() -> Library:
-    code = next(filter(None, map(_read, _cache_files())), None)
-    if code is None:
-        code = _build()
-        _store(code)
-    return Library(object_code=code)
-
-
-def _store(code: bytes) -> None:
-    for file in _cache_files():
-        with suppress(OSError, Error):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(file) as scratch:
-                scratch.write_bytes(hashlib.sha256(code).digest() + code)
-            return
-
-
-def _read(file: Path) -> bytes | None:
-    try:
-        stored = file.read_bytes()
-    except OSError:
-        return None
-    checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-    return code if hashlib.sha256(code).digest() == checksum else None
+    return Library(object_code=_object_code())
 
 
 def _build() -> bytes:
@@ -81,12 +62,23 @@ def _build() -> bytes:
     import subprocess
 
     if sys.stderr is not None and sys.stderr.isatty():
-        print("compiling the engine; this is done once and takes about 15 seconds", file=sys.stderr)
+        print("compiling the engine; this is done once and takes under a minute", file=sys.stderr)
     environment = {name: value for name, value in os.environ.items() if "NUMBA_" not in name}
-    search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+    search_path = [str(Path(__file__).parents[2]), *map(os.path.abspath, filter(None, sys.path))]
     environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(search_path)}
-    command = [sys.executable, "-P", "-m", "pdmpdsl.engine.build"]
-    built = subprocess.run(command, env=environment, capture_output=True, stdin=subprocess.DEVNULL)
-    if built.returncode:
-        raise Error(f"cannot compile the engine:\n{built.stderr.decode(errors='replace')[-4000:]}")
-    return built.stdout
+    built = subprocess.run(
+        [sys.executable, "-P", "-m", "pdmpdsl.engine.build"],
+        env=environment,
+        cwd=Path(__file__).parent,  # Numba also takes settings from a file in the working folder
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+    )
+    if code := unframed(built.stdout):
+        return code
+    from importlib.metadata import version
+
+    raise Error(
+        f"cannot compile the engine with Numba {version('numba')} and llvmlite "
+        f"{llvmlite.__version__}; `pip check` tells whether pdmpdsl supports them. The compiler "
+        f"ended with status {built.returncode}:\n{built.stderr.decode(errors='replace')[-4000:]}"
+    )

@@ -5,7 +5,10 @@ Numba translates each function without optimising; LLVM then optimises the whole
 
 from __future__ import annotations
 
+import base64
 import gc
+import hashlib
+import re
 import sys
 
 import llvmlite.binding as llvm
@@ -47,6 +50,18 @@ def object_code() -> bytes:
     return machine.emit_object(kernel)
 
 
+def framed(code: bytes) -> bytes:
+    """Mark the code out from whatever else the process prints, such as a site's banner."""
+    return b"<%s %s>" % (hashlib.sha256(code).hexdigest().encode(), base64.b64encode(code))
+
+
+def unframed(output: bytes) -> bytes:
+    """Find the code in the output of a build; it is empty unless it arrived whole."""
+    found = re.search(rb"<[0-9a-f]{64} ([A-Za-z0-9+/=]+)>", output)
+    code = base64.b64decode(found[1]) if found and len(found[1]) % 4 == 0 else b""
+    return code if found and found[0] == framed(code) else b""
+
+
 if __name__ == "__main__":
     gc.disable()  # collecting would take a fifth of the time
-    sys.stdout.buffer.write(object_code())
+    sys.stdout.buffer.write(framed(object_code()))

@@ -33,7 +33,7 @@ class Journal:
 
     def start(self, header: dict[str, Any]) -> None:
         data = _SIGNATURE + _framed(Record(header, []))
-        with replacing(self.path) as scratch:
+        with replacing(self.path, is_precious=False) as scratch:
             scratch.write_bytes(data)
         self._end = len(data)
 

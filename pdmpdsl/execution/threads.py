@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from pdmpdsl.execution.chunks import Chunk
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.execution.running import Job, JobReport, Runner, Watch
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Threads:

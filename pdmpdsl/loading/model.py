@@ -15,7 +15,7 @@ from pdmpdsl.ir.evaluation import evaluate
 from pdmpdsl.ir.model import TypedModel, Values
 from pdmpdsl.ir.reader import has_groups, read_module
 from pdmpdsl.loading.cache import cached_code
-from pdmpdsl.loading.modules import execute
+from pdmpdsl.loading.modules import execute, importable
 from pdmpdsl.wording import labelled, listed, plural
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Model:
     @property
     def module(self) -> ModuleType:
         """Return the generated module, with `f`, `rates` and `total_rate`."""
-        return self._module
+        return importable(self._module)
 
     @property
     def parameters(self) -> dict[str, Any]:

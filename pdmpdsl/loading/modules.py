@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import ast
+import hashlib
+import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -17,10 +19,34 @@ from pdmpdsl.ir.reader import CONTENTS
 _RECOMPILE = "write it again with `pdmpdsl compile`"
 
 
+class _Name(str):
+    """Names a module. Pickle stores a function as its module's name and its own, so this name
+    takes the module's code along, and runs it in the process that unpickles it."""
+
+    code: str
+
+    def __reduce__(self) -> tuple[Callable[[str], str], tuple[str]]:
+        return _restore, (self.code,)
+
+
+def _restore(code: str) -> str:
+    return "".join(importable(execute(code)).__name__)  # a plain string, which pickle insists on
+
+
+def importable(module: ModuleType) -> ModuleType:
+    """Let pickle find a generated module's functions, and return the module."""
+    if isinstance(module.__name__, _Name):
+        sys.modules[module.__name__] = module
+    return module
+
+
 # The same code gives the same object, for which the engine has its machine code already.
 @lru_cache(maxsize=32)
 def execute(code: str) -> ModuleType:
-    module = ModuleType("pdmpdsl_model")
+    name = _Name(f"pdmpdsl_model_{hashlib.sha256(code.encode()).hexdigest()[:24]}")
+    if name in sys.modules:
+        return sys.modules[name]
+    name.code, module = code, ModuleType(name)
     exec(compile(code, "<generated module>", "exec", dont_inherit=True), vars(module))
     return module
 

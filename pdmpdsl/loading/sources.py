@@ -37,7 +37,7 @@ def load_for(method: object, model: ModelLike) -> Model:
 
 
 def _warned(model: Model) -> Model:
-    for text in warnings_of(model.module, model.file):
+    for text in warnings_of(model._module, model.file):
         warnings.warn(text, ModelWarning, stacklevel=3)
     return model
 

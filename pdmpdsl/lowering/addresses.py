@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import ctypes
 
+from pdmpdsl.errors import Error
+
 
 def scipy_address(name: str, arguments: int) -> int:
     """Find the double-precision version of a function in SciPy's C interface."""
+    import scipy
     from scipy.special import cython_special
 
     kind = ctypes.PYFUNCTYPE
@@ -15,9 +18,11 @@ def scipy_address(name: str, arguments: int) -> int:
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
     wanted = f"double ({'double, ' * arguments}int __pyx_skip_dispatch)".encode()
-    return next(
-        pointer_of(capsule, wanted)
-        for key, capsule in cython_special.__pyx_capi__.items()
-        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name
-        and signature_of(capsule) == wanted
+    for key, capsule in getattr(cython_special, "__pyx_capi__", {}).items():
+        is_named = key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name
+        if is_named and signature_of(capsule) == wanted:
+            return pointer_of(capsule, wanted)
+    raise Error(
+        f"SciPy {scipy.__version__} does not offer `{name}` to compiled code as earlier versions "
+        "do; upgrade pdmpdsl, or install an earlier SciPy"
     )

@@ -6,6 +6,7 @@ Later releases must read every earlier format, so a change here needs a new `FOR
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
@@ -147,7 +148,7 @@ def _path_variables(
 ) -> dict[str, Any]:
     protocol, legend, paths = outcome.protocol, outcome.legend, outcome.kept_paths()
     each_path, shape = (*axes, "path"), (*protocol.shape, protocol.paths)
-    time_unit = {"units": legend.time_unit} if legend.time_unit else {}
+    time_unit = _units(legend.time_unit)
     events, jumps = paths.events, paths.jumps
     point, path = np.divmod(owners(events.offsets), protocol.paths)
     recorded = zip(names, protocol.settings.record, strict=True)
@@ -290,8 +291,13 @@ def _paths(
 
 
 def _about(legend: Legend, name: str, prefix: str = "") -> dict[str, str]:
-    unit = legend.unit(name)
-    return {"long_name": prefix + name, **({"units": unit} if unit else {})}
+    return {"long_name": prefix + name, **_units(legend.unit(name))}
+
+
+def _units(unit: str) -> dict[str, str]:
+    """Give the attribute, in the singular where xarray would turn the numbers into timedeltas."""
+    is_plural = re.fullmatch(r"(day|hour|minute|(milli|micro|nano)?second)s", unit)
+    return {"units": unit[:-1] if is_plural else unit} if unit else {}
 
 
 def _labels(names: Iterable[str]) -> np.ndarray:

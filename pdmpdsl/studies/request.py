@@ -19,7 +19,7 @@ from pdmpdsl.engine.records import (
     METHODS,
     Settings,
 )
-from pdmpdsl.errors import Error
+from pdmpdsl.errors import ArgumentError, Error
 from pdmpdsl.ir.model import TypedModel
 from pdmpdsl.results import memory
 from pdmpdsl.studies.arguments import Options
@@ -37,7 +37,9 @@ def engine_settings(until: float, options: Options) -> Settings:
     method, atol, uniforms = options["method"], options["atol"], options["uniforms"]
     method = validate.choice("method", "auto" if method is None else method, METHODS)
     if method == "split" and validate.flag("keep_jumps", options["keep_jumps"]):
-        raise Error("`keep_jumps` needs an exact method such as `auto`: `split` leaps over jumps")
+        raise ArgumentError(
+            "`keep_jumps` needs an exact method such as `auto`: `split` leaps over jumps"
+        )
     max_jumps = DEFAULT_MAX_JUMPS if options["max_jumps"] is None else options["max_jumps"]
     return Settings(
         until=until,
@@ -63,11 +65,11 @@ def chosen_seed(seed: Any) -> int:
 def checked_step(step: Any, method: str, until: float) -> float | None:
     if step is None:
         if method in (*FIXED_STEP_ORDERS, "split"):
-            raise Error(f"the method `{method}` takes fixed steps, so it needs a `step`")
+            raise ArgumentError(f"the method `{method}` takes fixed steps, so it needs a `step`")
         return None
     step = validate.positive("step", step)
     if until / step > _MOST_STEPS:
-        raise Error(f"a `step` of {step:g} is too small to reach {until:g}")
+        raise ArgumentError(f"a `step` of {step:g} is too small to reach {until:g}")
     return step
 
 
@@ -92,7 +94,7 @@ def sweep_axes(over: Any) -> dict[str, FloatArray]:
     }
     for name, values in axes.items():
         if not len(values):
-            raise Error(f"the sweep over `{name}` has no values")
+            raise ArgumentError(f"the sweep over `{name}` has no values")
     return axes
 
 
@@ -124,7 +126,7 @@ def refuse_overlaps(**roles: Mapping[str, Any]) -> None:
     for role, names in roles.items():
         for name in names:
             if seen.setdefault(name, role) != role:
-                raise Error(f"`{name}` is both {seen[name]} and {role}; choose one")
+                raise ArgumentError(f"`{name}` is both {seen[name]} and {role}; choose one")
 
 
 def evenly_spaced(start: Fraction, step: Fraction, count: int) -> FloatArray:
@@ -139,11 +141,13 @@ def evenly_spaced(start: Fraction, step: Fraction, count: int) -> FloatArray:
 def _output_times(until: float, every: Any, times: Any) -> FloatArray:
     if times is not None:
         if every is not None:
-            raise Error("give `every` or `times`, not both")
+            raise ArgumentError("give `every` or `times`, not both")
         times = validate.ascending("times", times)
         if len(times) and (times[0] < 0 or times[-1] > until * (1 + _ROUNDING)):
             outside = times[0] if times[0] < 0 else times[-1]
-            raise Error(f"`times` must lie between 0 and `until`, {until:g}, but has {outside}")
+            raise ArgumentError(
+                f"`times` must lie between 0 and `until`, {until:g}, but has {outside}"
+            )
         return np.minimum(times, until)
     intervals = _DEFAULT_INTERVALS if every is None else until / validate.positive("every", every)
     memory.require(16 * intervals, "the output times", "use a larger `every`")
@@ -157,16 +161,18 @@ def _output_times(until: float, every: Any, times: Any) -> FloatArray:
 def _rtol(rtol: Any) -> float:
     rtol = DEFAULT_RTOL if rtol is None else validate.number("rtol", rtol)
     if not _LEAST_RTOL <= rtol < 1:
-        raise Error(f"`rtol` must be at least {_LEAST_RTOL:g} and below 1, not {rtol:g}")
+        raise ArgumentError(f"`rtol` must be at least {_LEAST_RTOL:g} and below 1, not {rtol:g}")
     return rtol
 
 
 def _uniforms(uniforms: Any, method: str) -> FloatArray:
     if method in ("thinning", "split", "mean"):
-        raise Error(f"`uniforms` need a hitting-time method such as `dopri5`, not `{method}`")
+        raise ArgumentError(
+            f"`uniforms` need a hitting-time method such as `dopri5`, not `{method}`"
+        )
     uniforms = validate.array("uniforms", uniforms)
     if len(bad := np.flatnonzero((uniforms <= 0) | (uniforms >= 1))):
-        raise Error(
+        raise ArgumentError(
             f"`uniforms` must lie strictly between 0 and 1, but item {bad[0]} is {uniforms[bad[0]]}"
         )
     return uniforms

@@ -16,7 +16,7 @@ from pdmpdsl.errors import Error
 from pdmpdsl.execution.executing import execute
 from pdmpdsl.execution.experiment import Experiment
 from pdmpdsl.execution.progress import saying_if_slow
-from pdmpdsl.execution.threads import usable_cores
+from pdmpdsl.io.quotas import usable_cores
 from pdmpdsl.loading.sources import ModelLike, load_for
 from pdmpdsl.results import Result, files, memory
 from pdmpdsl.results.records import Protocol

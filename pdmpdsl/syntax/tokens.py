@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
 import re
 import sys
 import unicodedata
-from contextlib import suppress
 from functools import cache
 from itertools import islice
 
@@ -15,9 +13,9 @@ import lark
 from lark import Lark, Token
 
 from pdmpdsl import limits
-from pdmpdsl.errors import Error, Span
+from pdmpdsl.errors import Span
 from pdmpdsl.folders import cache_folder, data_folder
-from pdmpdsl.io.writing import replacing
+from pdmpdsl.io.cache import cached
 from pdmpdsl.syntax.mistakes import PastLimit
 
 MODEL_KEYWORDS = ("var", "count", "channel", "reaction", "jump", "event", "time", "include")
@@ -63,20 +61,13 @@ _STARTS = ["statement", "member", "action", "expression", "stray"]
 def grammar() -> Lark:
     """Return the parser. Its tables are cached, as they take longer to make than to use."""
     text = (data_folder("grammars") / "pdmp.lark").read_text(encoding="utf-8")
-    key = hashlib.sha256(f"{text}{_STARTS}{lark.__version__}{sys.version}".encode()).hexdigest()
-    path = cache_folder() / f"grammar-{key[:16]}.lark-tables"
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            return Lark.load(io.BytesIO(stored[32:]))
-    parser = Lark(text, parser="lalr", lexer="basic", start=_STARTS)
-    tables = io.BytesIO()
-    parser.save(tables)
-    with suppress(OSError, Error):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as scratch:
-            scratch.write_bytes(hashlib.sha256(tables.getvalue()).digest() + tables.getvalue())
-    return parser
+
+    def tables() -> bytes:
+        Lark(text, parser="lalr", lexer="basic", start=_STARTS).save(saved := io.BytesIO())
+        return saved.getvalue()
+
+    key = f"{text}{_STARTS}{lark.__version__}{sys.version}"
+    return Lark.load(io.BytesIO(cached([cache_folder() / "parser"], key, ".bin", tables)))
 
 
 def tokenize(text: str, file: str) -> list[Token]:

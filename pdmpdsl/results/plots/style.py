@@ -39,12 +39,22 @@ _DOTS_PER_INCH = 300
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+class _FigureShownOnce(Figure):
+    def _repr_html_(self) -> str | None:
+        """Being displayed as a cell's value, leave the list that a notebook shows at its end."""
+        if "inline" in mpl.get_backend():
+            from matplotlib import pyplot
+
+            pyplot.close(self)
+        return super()._repr_html_()
+
+
 @contextmanager
 def drawing(file: str | os.PathLike[str] | None) -> Iterator[Figure]:
     """Yield a new figure, and save it to `file`. With no file it is pyplot's, ready to show."""
     path = None if file is None else files.writable(file, files.FIGURE_SUFFIXES)
     with mpl.rc_context(_STYLE):
-        figure = Figure(layout="constrained")
+        figure = _FigureShownOnce(layout="constrained")
         yield figure
         figure.align_ylabels()
         if path is not None:
