@@ -103,5 +103,6 @@ def _reference(file: Path, widened: bool) -> tuple[np.ndarray, dict[str, np.ndar
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-14
     runner.integrator.maximum_num_steps = 200_000
     runner.integrator.maximum_time_step = _WIDTH / 3  # or it steps over brief triggers
-    times, *columns = np.array(runner.simulate(0, _UNTIL, _POINTS, ["time", *names])).T
+    # Time 0 is left out: an event on `t > 0` comes before that output here, and after it there.
+    times, *columns = np.array(runner.simulate(0, _UNTIL, _POINTS, ["time", *names]))[1:].T
     return np.minimum(times, _UNTIL), dict(zip(names, columns, strict=True))
