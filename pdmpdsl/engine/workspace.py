@@ -137,6 +137,7 @@ class Workspace:
             held=floats(2 * program.stateful.count),
             band=floats((states * np.minimum(states, 2 * bands + 1)).max(initial=0)),
             to_root=floats(states.max(initial=0)),
+            excesses=floats(3 * max(program.tapes[x].count for x in ("drives", "rates"))),
             drive_samples=floats(_MOST_STAGES * program.tapes["drives"].count),
             timed=self._switches(program.timed, "timed", program.stateful.count),
             stateful=self._switches(program.stateful, "stateful", 0),

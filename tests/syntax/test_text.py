@@ -91,7 +91,7 @@ def test_the_stored_grammar_is_used_and_survives_damage(tmp_path, monkeypatch):
 
     monkeypatch.setenv("PDMPDSL_CACHE_DIR", str(tmp_path))
     assert words() == ["LET", "NAME"]
-    (stored,) = tmp_path.iterdir()
+    (stored,) = tmp_path.rglob("*.bin")
     first = stored.stat().st_ino
     assert (words(), stored.stat().st_ino) == (["LET", "NAME"], first)
     stored.write_bytes(stored.read_bytes()[:1000])

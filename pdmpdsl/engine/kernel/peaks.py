@@ -12,10 +12,9 @@ from pdmpdsl.engine.kernel.numerics import INF
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.segments import enclose_along, locate
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.scratch import Tape
 from pdmpdsl.engine.state.structs import Floats
-from pdmpdsl.engine.state.tables import Butcher, Solver
+from pdmpdsl.engine.state.tables import Butcher
 
 _UNDERFLOW = 1e-280  # below this, two ways to compute an exponential need not agree
 _NEGLIGIBLE = 1e-12  # or every exponential would be followed until it underflows
@@ -29,15 +28,9 @@ def _excess(tape: Tape, index: int, least: float, most: float) -> float:
 
 @compiled
 def _hides_peak(
-    path: Path,
-    solver: Solver,
-    tape: Tape,
-    count: int,
-    method: Butcher,
-    samples: Floats,
-    stride: int,
+    sim: Sim, tape: Tape, count: int, method: Butcher, samples: Floats, stride: int
 ) -> bool:
-    segment = path.segment
+    path, segment, is_suspect = sim.path, sim.path.segment, False
     enclose_along(path, tape, segment.start, segment.end)
     for index in range(count):
         least, most = INF, -INF
@@ -45,19 +38,19 @@ def _hides_peak(
             if has_weight(method, stage):  # or the step would see the peak and not count it
                 sample = samples[stage * stride + index]
                 least, most = smaller(least, sample), larger(most, sample)
-        excess = _excess(tape, index, least, most)
-        if 2 * (most - least) + solver.rtol * larger(most, -least) + _UNDERFLOW < excess < INF:
-            middle = segment.start + 0.5 * segment.step
-            for half in range(2):
-                enclose_along(
-                    path, tape, middle if half else segment.start, segment.end if half else middle
-                )
-                if (
-                    _excess(tape, index, least, most) > 0.9 * excess
-                    and segment.step > 1e-10 * segment.end
-                ):
-                    return True
-            enclose_along(path, tape, segment.start, segment.end)
+        excess, seen = _excess(tape, index, least, most), shifted(sim.scratch.excesses, 3 * index)
+        usual = 2 * (most - least) + sim.tables.solver.rtol * larger(most, -least) + _UNDERFLOW
+        seen[0], seen[1], seen[2] = least, most, excess if excess > usual else INF
+        is_suspect |= seen[2] < INF
+    middle = segment.start + 0.5 * segment.step
+    for half in range(2 if is_suspect and segment.step > 1e-10 * segment.end else 0):
+        enclose_along(
+            path, tape, middle if half else segment.start, segment.end if half else middle
+        )
+        for index in range(count):
+            seen = shifted(sim.scratch.excesses, 3 * index)
+            if _excess(tape, index, seen[0], seen[1]) > 0.9 * seen[2]:
+                return True
     return False
 
 
@@ -109,7 +102,7 @@ def _outruns_a_drive(sim: Sim, method: Butcher) -> bool:
     for index in range(drives):
         if _is_abrupt(method, shifted(samples, index), stride):
             return True
-    return _hides_peak(sim.path, solver, scratch.drives, count, method, samples, stride)
+    return _hides_peak(sim, scratch.drives, count, method, samples, stride)
 
 
 @compiled
@@ -121,8 +114,7 @@ def misses_a_peak(sim: Sim, method: Butcher) -> bool:
     if segment.width == segment.size or not sim.tables.transitions.may_peak:
         return False
     return _hides_peak(
-        sim.path,
-        sim.tables.solver,
+        sim,
         tape,
         tape.count,
         method,

@@ -68,6 +68,7 @@ class Scratch(Struct):
     band: Floats  # of a channel's generator
     to_root: Floats
     drive_samples: Floats
+    excesses: Floats  # of each drive or rate: its least and greatest sample, and how far past them
     centres: Floats  # at both ends of a step
     newton: Newton
     timed: Switches  # of time alone
