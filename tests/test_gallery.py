@@ -19,11 +19,15 @@ PROBES = {
     "axon": (1, "near"),
     "bursting_gene": (2, "protein"),
     "calcium_bk": (40, "V"),
+    "calcium_puff": (0.05, "receptor[0].subunit.S000"),
     "delayed_gene": (50, "P"),
+    "dendrite": (1, "soma"),
     "depressing_synapse": (63, "g"),
+    "diffusion_grid": (5, "centre"),
     "dividing_cell": (3, "protein"),
     "hawkes": (5, "N"),
     "hh_patch": (2.5, "V"),
+    "inhibitory_network": (8, "average"),
     "morris_lecar": (150, "V"),
     "resurgent_na": (5.05, "Na.open"),
     "riedler_p1": (2.5, "V"),
@@ -32,8 +36,12 @@ PROBES = {
     "tcp": (40, "W"),
     "telegraph_gene": (3, "x"),
 }
-FEWER_CHANNELS = {"resurgent_na": {"N": 20}, "riedler_p2": {"N_Na": 300}}
-FEWER_CHANNELS["axon"] = {"compartments": 3, "diameter": 0.1, "length": 30}
+SMALLER = {"resurgent_na": {"N": 20}, "riedler_p2": {"N_Na": 300}}
+SMALLER["axon"] = {"compartments": 3, "diameter": 0.1, "length": 30}
+SMALLER["calcium_puff"] = {"receptors": 3}
+SMALLER["dendrite"] = {"input_rate": 500}
+SMALLER["diffusion_grid"] = {"side": 3, "width": 6, "released": 30}
+SMALLER["inhibitory_network"] = {"cells": 5, "inhibition": 5}
 
 load = cache(pdmpdsl.load)
 
@@ -76,7 +84,7 @@ def test_the_command_in_the_description_runs(name, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", PROBES)
 def test_the_exact_methods_agree_in_law(name):
-    options = {"paths": 400, "params": FEWER_CHANNELS.get(name)}
+    options = {"paths": 400, "params": SMALLER.get(name)}
     reference = final(name, *PROBES[name], method="dopri5", **options)
     assert np.std(reference) > 0
     for seed, method in enumerate(("auto", "thinning"), start=2):

@@ -33,6 +33,7 @@ def mutated(text, generator):
 def check_sound(model):
     states = model.variables + model.counts
     known = {TIME, *(item.symbol for item in model.parameters + states)}
+    known |= {group.index for group in model.groups}
     for definition in model.definitions:
         assert definition.value.free_symbols <= known
         assert definition.symbol not in known
