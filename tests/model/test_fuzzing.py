@@ -34,6 +34,10 @@ def check_sound(model):
     states = model.variables + model.counts
     known = {TIME, *(item.symbol for item in model.parameters + states)}
     known |= {group.index for group in model.groups}
+    for _, outer in model.bodies():
+        for body in outer.nested():
+            known |= {*body.uniforms, *body.link_uniforms}
+            known |= {symbol for later in body.later for symbol, _ in later.kept}
     for definition in model.definitions:
         assert definition.value.free_symbols <= known
         assert definition.symbol not in known
