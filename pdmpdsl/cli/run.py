@@ -25,7 +25,7 @@ _MOST_POINTS = 10**6
 _PASSED_ON = (
     *("paths", "seed", "every", "record", "mean", "method", "step", "rtol", "atol"),
     *("keep_jumps", "max_jumps", "moments_only", "onset", "workers", "client", "resume"),
-    *("initial", "per_path"),
+    *("initial", "per_path", "event_values", "extremes"),
 )
 
 
@@ -106,6 +106,12 @@ def _add_recording(add: Any) -> None:
         help="what to record (every var and count, and each channel's open)",
     )
     add("--keep-jumps", action="store_true", help="keep every jump")
+    add("--event-values", action="store_true", help="keep the recorded values at each event")
+    add(
+        "--extremes",
+        action=argparse.BooleanOptionalAction,
+        help="follow the least and greatest values between output times (for up to 20 paths)",
+    )
     add("--moments-only", action="store_true", help="keep statistics but no paths: constant memory")
     add("--onset", type=number, metavar="T0", help="where latency starts (the first pulse's start)")
 

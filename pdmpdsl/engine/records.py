@@ -30,6 +30,8 @@ class Settings:
     rtol: float = DEFAULT_RTOL
     atol: float | None = None  # None: follows the size of each variable
     keep_jumps: bool = False
+    event_values: bool = False
+    extremes: bool = False  # between the output times
     max_jumps: int = DEFAULT_MAX_JUMPS
     uniforms: FloatArray | None = None  # in (0, 1)
     waveforms: Mapping[str, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
@@ -43,7 +45,7 @@ class Log:
     offsets: IntArray
     times: FloatArray
     indices: IntArray  # of the event or the transition
-    values: FloatArray  # (rows, recorded) just after each jump; no columns for events
+    values: FloatArray  # (rows, recorded) just after a jump or before an event; or no columns
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class Batch:
     events: Log
     jumps: Log | None
     finals: Finals | None
+    extremes: FloatArray | None  # (least | greatest, recorded, paths, times) since the last time
     method: str  # as used; where batches differ, one that is `adapted` tells more
     reason: str  # why that method, as a clause
     adapted: bool  # whether a path changed method on the way

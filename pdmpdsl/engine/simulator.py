@@ -71,15 +71,19 @@ class Simulator:
         cells = (control or Control()).cells
         values = np.empty((self._columns, count, len(self._settings.times)))
         finals = np.empty((count, self._final_width))
+        watched = self._workspace.watched
+        extremes = np.empty((count * bool(watched), values.shape[2], self._columns, 2))
         starts = [0, (count + 1) // 2, count] if self._plan.thins and count > 1 else [0, count]
         sims, callbacks, room = [], [], self._settings.log_bytes // (len(starts) - 1)
         for half, (start, end) in enumerate(pairwise(starts)):
             sims.append(sim := self._take_workspace())
             sim.output = self._output(values, finals, start, end)
+            if watched:
+                sim.output.watch = watched.watch(extremes[start:])
             sim.path.pending = Pending(heap=Table())
             for table, width in (
                 (sim.output.jumps, 2 + len(values)),
-                (sim.output.events, 2),
+                (sim.output.events, 2 + len(values) * self._settings.event_values),
                 (sim.output.history, 2),
                 (sim.output.pending, 4 + self._pending_width - codes.KEPT),
                 (sim.path.pending.heap, self._pending_width),
@@ -92,8 +96,8 @@ class Simulator:
         for done, sim in enumerate(sims, 1):
             self._run_paths(sim.address)
             if sim.path.status != codes.RUNNING:
-                return self._batch(first, values, finals, sims[:done])
-        batch = self._batch(first, values, finals, sims)
+                return self._batch(first, values, finals, extremes, sims[:done])
+        batch = self._batch(first, values, finals, extremes, sims)
         for sim in sims:
             sim.output = Output()  # lets go of the batch's arrays
         self._idle += sims
@@ -127,7 +131,12 @@ class Simulator:
         )
 
     def _batch(
-        self, first: int, values: FloatArray, finals: FloatArray, sims: list[state.Sim]
+        self,
+        first: int,
+        values: FloatArray,
+        finals: FloatArray,
+        extremes: FloatArray,
+        sims: list[state.Sim],
     ) -> Batch:
         outputs, last = [sim.output for sim in sims], sims[-1]
         finished = [output.finished for output in outputs]
@@ -136,15 +145,22 @@ class Simulator:
         jumps = joined_log([output.jumps for output in outputs], finished)
         pending = joined_log([output.pending for output in outputs], finished)
         failure = Failure(self._program, self._settings, last)
-
+        values, extremes = (
+            values[:, : sum(finished)],
+            extremes[: sum(finished)].transpose(3, 2, 0, 1),
+        )
+        if self._settings.extremes:  # the samples count too, and are all that some columns have
+            np.minimum(extremes[0], values, out=extremes[0])
+            np.maximum(extremes[1], values, out=extremes[1])
         return Batch(
             first=first,
-            values=values[:, : sum(finished)],
+            values=values,
             jump_counts=np.concatenate([array(o.jump_counts)[: o.finished] for o in outputs]),
             stop_times=np.concatenate([array(o.stop_times)[: o.finished] for o in outputs]),
             events=joined_log([output.events for output in outputs], finished),
             jumps=jumps if self._settings.keep_jumps else None,
             finals=Finals(finals[: sum(finished)], pending) if self._final_width else None,
+            extremes=extremes if self._settings.extremes else None,
             method=method,
             reason=reason,
             adapted=bool(adapted),

@@ -17,6 +17,7 @@ from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.structs import array, floats, private
 from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.tabulating import tabulate
+from pdmpdsl.engine.watching import Watched
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import DEGREE, FAN, LANES
 from pdmpdsl.lowering.guards import LaidOutGuards
@@ -42,6 +43,8 @@ class Workspace:
         self.tables = self._tabulate()
         is_split = plan.method == "split"
         self._split = SplitTables(program, settings, self.tables.start) if is_split else None
+        self.watched = Watched(program, settings.record) if settings.extremes else None
+        self._moves = self.watched.moves() if self.watched else None
         self._size, self._bundles = program.size, program.transitions.bundle_count
         self._stride = _padded(self._size + program.transitions.function_count)
         self._functions = _padded(program.count(program.formulas.rate_functions))
@@ -54,6 +57,8 @@ class Workspace:
             scratch=self._scratch(),
             given=given,
         )
+        if self._moves is not None:
+            sim.tables.transitions.moves = self._moves
         make_room_to_solve(sim)
         if self._split:
             sim.split = self._split.with_room()

@@ -61,6 +61,7 @@ class Checkpoint:
                 {**asked, "version of pdmpdsl": __version__}, self._header, self._journal.path
             )
         elif self._earlier:
+            del asked["extremes"]  # a file of format 1 has none, and they change nothing else
             _require_same(asked, _fingerprint(self._earlier.protocol), self._output)
         return self._earlier
 
@@ -190,6 +191,9 @@ def _record(chunk: Chunk) -> Record:
     if data.finals:
         about["finals"] = True
         columns += [data.finals.values, *vars(data.finals.pending).values()]
+    if data.extremes is not None:
+        about["extremes"] = True
+        columns.append(data.extremes)
     return Record(about, [data.values, data.jump_counts, data.stop_times, *columns])
 
 
@@ -197,11 +201,14 @@ def _chunk(record: Record) -> Chunk:
     about, arrays = record
     if about.pop("tally", False):
         return Chunk(data=Tally(*arrays), **about)
-    finals = None
+    finals, extremes = None, None
+    if about.pop("extremes", False):
+        *arrays, extremes = arrays
     if about.pop("finals", False):
         finals, arrays = Finals(arrays[-5], Log(*arrays[-4:])), arrays[:-5]
     values, jump_counts, stop_times, *logs = arrays
     jumps = Log(*logs[4:]) if logs[4:] else None
     return Chunk(
-        data=Paths(values, jump_counts, stop_times, Log(*logs[:4]), jumps, finals), **about
+        data=Paths(values, jump_counts, stop_times, Log(*logs[:4]), jumps, finals, extremes),
+        **about,
     )

@@ -40,7 +40,8 @@ def combined(chunks: Sequence[Chunk], data: Paths | Tally) -> Chunk:
 
 def path_bytes(protocol: Protocol) -> int:
     """Return the memory that one path takes, apart from its events, kept jumps and final state."""
-    return 8 * protocol.columns * len(protocol.settings.times) + 64
+    copies = 5 if protocol.settings.extremes else 1  # joining copies the two extremes
+    return 8 * copies * protocol.columns * len(protocol.settings.times) + 64
 
 
 def block_paths(protocol: Protocol) -> int:

@@ -147,7 +147,8 @@ class Collector:
             2 * size,  # joining the logs copies them
             "the kept jumps"
             if paths.jumps
-            else "the times of the events" + " and the pending bodies" * bool(self._legend.actions),
+            else f"the {'values' if paths.events.values.size else 'times'} of the events"
+            + " and the pending bodies" * bool(self._legend.actions),
             "use fewer `paths` or an earlier `until`"
             + (
                 ", record fewer names, or drop `keep_jumps`"
@@ -179,6 +180,8 @@ def _spare_memory(protocol: Protocol, legend: Legend, workers: int) -> int:
     advice = "use a larger `every`, or `record` fewer names"
     if protocol.columns > len(protocol.settings.record):
         advice += " or single members, as in `axon[0].V`"
+    if protocol.settings.extremes:
+        advice = f"do without `extremes`, {advice}"
     if protocol.over:
         advice = f"sweep fewer points, {advice}"
     if protocol.paths > 1 and not protocol.moments_only:

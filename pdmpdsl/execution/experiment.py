@@ -18,11 +18,16 @@ from pdmpdsl.results.columns import check_member, of_member, split_member
 from pdmpdsl.results.records import Point, Protocol
 from pdmpdsl.wording import suggestion
 
+_MOST_WATCHED_PATHS = 20
+_MOST_WATCHED_VALUES = 2**23
+
 
 class Experiment:
-    """It can be pickled. `record` is what the caller asked for, or None for the default."""
+    """It can be pickled. `record` and `extremes` are as the caller gave them, or None."""
 
-    def __init__(self, model: Model, protocol: Protocol, record: object) -> None:
+    def __init__(
+        self, model: Model, protocol: Protocol, record: object, extremes: bool | None = False
+    ) -> None:
         self._model = _with_protocol_parameters(model, protocol)
         self.protocol = protocol
         typed = self.typed
@@ -32,7 +37,11 @@ class Experiment:
         names = _recorded(typed, record, self._model._typed(), sizes)
         self.legend = legends.legend(model.name, typed, names, self._extents)
         self.recorded = self.legend.recorded(names)
-        settings = replace(protocol.settings, record=names)
+        if extremes is None:  # for the runs that are drawn path by path
+            rows, times = protocol.points * protocol.paths, len(protocol.settings.times)
+            extremes = rows <= _MOST_WATCHED_PATHS and times > 1 and not protocol.moments_only
+            extremes &= rows * times * self.recorded.width <= _MOST_WATCHED_VALUES
+        settings = replace(protocol.settings, record=names, extremes=extremes)
         self.protocol = replace(protocol, settings=settings, columns=self.recorded.width)
         if protocol.initial is not None:
             starts.check_names(protocol.initial, self.legend, typed, self._model._typed())

@@ -39,6 +39,10 @@ def legend(name: str, model: TypedModel, record: Sequence[str], extents: Sequenc
     held |= {total for total, states in conducting.items() if moved.isdisjoint(states)}
     counts = {each.name for each in model.counts} | conducting.keys()
     recorded = dict.fromkeys(split_member(name)[0] for name in record)
+    flowing = {flow.variable.name for flow in model.flows}
+    varying = {
+        x for x in recorded if model.graph.reads[model.quantities[x].node] & model.continuous
+    }
     actions = Actions(model)
     delayed = {action for each in actions.later for action in each}
     numbered = list(enumerate(zip(actions.bodies, actions.owners, strict=True))) if delayed else []
@@ -60,6 +64,8 @@ def legend(name: str, model: TypedModel, record: Sequence[str], extents: Sequenc
             for at, (body, owner) in numbered
         ],
         action_sizes=(sizes(actions.axes) or [None] * len(numbered)) if delayed else [],
+        flowing=[name for name in recorded if name in flowing],
+        varying=[name for name in recorded if name in varying - flowing],
     )
 
 

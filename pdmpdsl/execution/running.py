@@ -111,6 +111,7 @@ class Runner:
                 batch.events,
                 batch.jumps,
                 batch.finals,
+                batch.extremes,
             )
             chunk = Chunk(
                 job.point, first, paths, batch.method, batch.reason, batch.adapted, batch.warnings

@@ -58,6 +58,7 @@ DOUBT_WIDTH = 4
 
 # What a jump disturbs, as bits.
 FLOW, VARYING_RATES, STEADY_RATES, CONDITIONS = 1, 2, 4, 8
+WATCHED = 16  # something whose extremes are being followed
 
 # The stages of a path's start.
 ASSIGN, DRAW_STATIONARY, ROUND_MEAN, CHECK_TOTAL = range(4)

@@ -28,6 +28,8 @@ FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "pdmpdsl_format_version"
 
 _ENGINE_SCALARS = ("until", "seed", "method", "step", "rtol", "atol", "keep_jumps", "max_jumps")
+_ADDED_FLAGS = ("event_values", "extremes")  # by format 2
+_SIDES = ("least_value", "greatest_value")
 _TALLY_AXES = {
     "traces": ("tally_moment", "tally_column", "t"),
     "extremes": ("tally_extreme", "recorded"),
@@ -41,7 +43,7 @@ _RESERVED = (
     *("event_name", "event_count", "event_row", "event_time", "event_index", "event_path"),
     *("transition_name", "jump_count", "jump_row", "jump_time", "jump_transition", "jump_value"),
     *("event_point", "waveform_row", "waveform_time", "waveform_value"),
-    *("event_member", "jump_member", *states.RESERVED),
+    *("event_member", "jump_member", "event_value", *_SIDES, *states.RESERVED),
     *(f"tally_{field}" for field in _TALLY_AXES),
     *(axis for axes in _TALLY_AXES.values() for axis in axes),
 )
@@ -105,7 +107,7 @@ def from_dataset(dataset: xr.Dataset) -> Outcome:
 def _attributes(outcome: Outcome, layout: dict[str, Any]) -> dict[str, Any]:
     protocol, settings = outcome.protocol, outcome.protocol.settings
     asked = {
-        **{name: getattr(settings, name) for name in _ENGINE_SCALARS},
+        **{name: getattr(settings, name) for name in (*_ENGINE_SCALARS, *_ADDED_FLAGS)},
         **{name: getattr(protocol, name) for name in ("paths", "moments_only", "onset")},
         "record": settings.record,
         "params": {name: np.asarray(x).tolist() for name, x in protocol.params.items()},
@@ -170,6 +172,13 @@ def _path_variables(
     }
     if axes:
         variables["event_point"] = ("event_row", point)
+    if protocol.settings.event_values:
+        variables["event_value"] = (("event_row", "recorded"), events.values)
+    for side, extreme in zip(
+        _SIDES, () if paths.extremes is None else paths.extremes, strict=False
+    ):
+        stacked = extreme.reshape(len(extreme), *shape, extreme.shape[-1])
+        variables[side] = (("recorded", *each_path, "t"), stacked)
     if jumps is not None:
         variables["jump_time"] = ("jump_row", jumps.times, time_unit)
         variables |= _numbered("jump", "transition", legend.transition_columns, jumps.indices)
@@ -240,6 +249,7 @@ def _protocol(dataset: xr.Dataset, layout: dict[str, Any]) -> Protocol:
         uniforms=dataset["uniforms"].values if "uniforms" in dataset else None,
         waveforms=waveforms,
         **{name: asked[name] for name in _ENGINE_SCALARS},
+        **{name: asked.get(name, False) for name in _ADDED_FLAGS},
     )
     axes = zip(asked["over"], layout["axes"], strict=True)
     over = {name: np.array(dataset[axis]) for name, axis in axes}
@@ -276,9 +286,11 @@ def _paths(
         flat(dataset, name, each_path) for name in ("jump_count", "stop_time", "event_count")
     )
     event_times = dataset["event_time"].values
-    no_values = np.empty((len(event_times), 0))
+    at_events = np.empty((len(event_times), 0))
+    if protocol.settings.event_values:
+        at_events = dataset["event_value"].values.reshape(len(event_times), recorded.width)
     indices = _indices(dataset, "event", "index", legend.event_columns)
-    events = log_of(event_counts, event_times, indices, no_values)
+    events = log_of(event_counts, event_times, indices, at_events)
     jumps = None
     if protocol.settings.keep_jumps:
         indices = _indices(dataset, "jump", "transition", legend.transition_columns)
@@ -287,7 +299,11 @@ def _paths(
         )
     has_finals = "final_mark" in dataset and "state" in layout["legend"]  # not in format 1
     finals = states.read_finals(dataset, "final", each_path, legend) if has_finals else None
-    return Paths(values, jump_counts, stop_times, events, jumps, finals)
+    extremes = None
+    if protocol.settings.extremes:
+        sides = [dataset[side].transpose("recorded", *each_path, "t").values for side in _SIDES]
+        extremes = np.reshape(sides, (2, *values.shape))
+    return Paths(values, jump_counts, stop_times, events, jumps, finals, extremes)
 
 
 def _about(legend: Legend, name: str, prefix: str = "") -> dict[str, str]:

@@ -27,6 +27,8 @@ class Legend:
     variables: int = 0  # how many of those
     actions: Sequence[str] = ()  # what identifies each that is delayed, and "" for the others
     action_sizes: Sequence[int | None] = ()
+    flowing: Sequence[str] = ()  # the recorded variables that have a flow
+    varying: Sequence[str] = ()  # the other recorded names that vary between jumps
 
     def unit(self, name: str) -> str:
         return self.time_unit if name == "t" else self.units.get(split_member(name)[0], "")

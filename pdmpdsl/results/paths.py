@@ -19,6 +19,7 @@ class Paths:
     events: Log
     jumps: Log | None
     finals: Finals | None = None  # not with running moments, nor in format 1
+    extremes: FloatArray | None = None  # (least | greatest, recorded, paths, times)
 
     def __len__(self) -> int:
         return len(self.jump_counts)
@@ -37,6 +38,7 @@ class Paths:
             _cut(self.events, start, stop),
             None if self.jumps is None else _cut(self.jumps, start, stop),
             self.finals and cut_finals(self.finals, start, stop),
+            None if self.extremes is None else self.extremes[:, :, start:stop],
         )
 
 
@@ -44,6 +46,7 @@ def join(parts: Sequence[Paths], values: FloatArray | None = None) -> Paths:
     """Concatenate runs of paths. Give `values` if those of the parts already lie side by side."""
     jumps = [part.jumps for part in parts if part.jumps is not None]
     finals = [part.finals for part in parts if part.finals]
+    extremes = [part.extremes for part in parts if part.extremes is not None]
     return Paths(
         np.concatenate([part.values for part in parts], axis=1) if values is None else values,
         np.concatenate([part.jump_counts for part in parts]),
@@ -51,6 +54,7 @@ def join(parts: Sequence[Paths], values: FloatArray | None = None) -> Paths:
         _chain([part.events for part in parts]),
         _chain(jumps) if jumps else None,
         _join_finals(finals) if len(finals) == len(parts) else None,
+        np.concatenate(extremes, axis=2) if extremes else None,
     )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Log
+from pdmpdsl.errors import Error
 from pdmpdsl.results.columns import Columns
 from pdmpdsl.results.paths import firings, offsets_of, owners
 
@@ -43,25 +44,49 @@ class Ragged(Sequence[_Item]):
         return f"[{', '.join(shown)}]"
 
 
-class Events(Mapping[str, Ragged[FloatArray]]):
-    """This maps the name of each event to its times in each path, and in a group each member."""
+class Firings(Ragged[FloatArray]):
+    """These are one event's times in each path, and in a group each member."""
 
-    def __init__(self, columns: Columns, log: Log, shape: tuple[int, ...]) -> None:
-        self._columns, self._names = columns, columns.names
-        self._log, self._shape = log, shape
-        self._found: dict[str, tuple[IntArray, FloatArray, IntArray]] = {}
+    def __init__(
+        self, log: Log, events: Columns, shape: tuple[int, ...], recorded: Columns | None, name: str
+    ) -> None:
+        span, size = events.span(name), events.size(name)
+        offsets, _, members = firings(log, span)
+        rows = np.flatnonzero((log.indices >= span.start) & (log.indices < span.stop))
+        if size is not None:
+            trains = owners(offsets) * size + members
+            rows, shape = rows[np.argsort(trains, kind="stable")], (*shape, size)
+            offsets = offsets_of(np.bincount(trains, minlength=math.prod(shape)))
+        self._log, self._rows, self._offsets, self._recorded = log, rows, offsets, recorded
+        times = log.times[rows]
+        super().__init__(cells(shape), lambda at: times[offsets[at] : offsets[at + 1]])
 
-    def __getitem__(self, name: str) -> Ragged[FloatArray]:
+    @property
+    def values(self) -> Mapping[str, Ragged[FloatArray]]:
+        """`values[name][i]` has a recorded name's value just before each firing in path `i`."""
+        if (recorded := self._recorded) is None:
+            raise Error(
+                "the values at the events were not kept; run with `event_values=True` "
+                "(--event-values)"
+            )
+
+        def of(name: str) -> Ragged[FloatArray]:
+            values, offsets = self._log.values[self._rows, recorded.place(name)].T, self._offsets
+            return Ragged(self._cells, lambda at: values[..., offsets[at] : offsets[at + 1]])
+
+        return ByName(recorded.names, of)
+
+
+class ByName(Mapping[str, _Item]):
+    """This makes the item of a name, or of one member, when it is first asked for."""
+
+    def __init__(self, names: Sequence[str], make: Callable[[str], _Item]) -> None:
+        self._names, self._make, self._found = names, make, dict[str, _Item]()
+
+    def __getitem__(self, name: str) -> _Item:
         if name not in self._found:
-            offsets, times, members = firings(self._log, self._columns.span(name))
-            shape, size = self._shape, self._columns.size(name)
-            if size is not None:
-                trains = owners(offsets) * size + members
-                times, shape = times[np.argsort(trains, kind="stable")], (*shape, size)
-                offsets = offsets_of(np.bincount(trains, minlength=math.prod(shape)))
-            self._found[name] = offsets, times, cells(shape)
-        offsets, times, places = self._found[name]
-        return Ragged(places, lambda at: times[offsets[at] : offsets[at + 1]])
+            self._found[name] = self._make(name)
+        return self._found[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

@@ -14,7 +14,7 @@ import numpy as np
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import Log, Settings
 from pdmpdsl.errors import Error
-from pdmpdsl.results.columns import Columns
+from pdmpdsl.results.columns import Columns, split_member
 from pdmpdsl.results.legend import Legend
 from pdmpdsl.results.paths import Paths
 from pdmpdsl.results.states import States
@@ -179,6 +179,13 @@ class Outcome:
     @cached_property
     def recorded(self) -> Columns:
         return self.legend.recorded(self.protocol.settings.record)
+
+    def is_followed(self, name: str) -> bool:
+        """Tell whether a recorded name was watched between the output times."""
+        self.recorded.place(name)
+        base = split_member(name)[0]
+        is_alone = name in self.recorded.names and name not in self.recorded.groups
+        return self.protocol.settings.extremes and (is_alone or base in self.legend.flowing)
 
     def moments(self, name: str) -> tuple[FloatArray, FloatArray]:
         """Return the mean and the sample standard deviation over the paths, as (points, times) or

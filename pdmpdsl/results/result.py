@@ -15,7 +15,8 @@ from pdmpdsl import validate
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.errors import Error
 from pdmpdsl.results import dwell, files, tables
-from pdmpdsl.results.ragged import Events, Jumps, Ragged, cells
+from pdmpdsl.results.columns import of_member, split_member
+from pdmpdsl.results.ragged import ByName, Firings, Jumps, Ragged, cells
 from pdmpdsl.results.records import Outcome
 from pdmpdsl.results.summary import Summary
 
@@ -132,13 +133,16 @@ class Result:
         return self._outcome.final()
 
     @cached_property
-    def events(self) -> Mapping[str, Ragged[FloatArray]]:
+    def events(self) -> Mapping[str, Firings]:
         """`events[name][i]` is the array of times at which the event fired in path `i`.
 
-        A group's event has `events[name][i][member]`.
+        A group's event has `events[name][i][member]`. With `event_values`,
+        `events[name].values[recorded][i]` has the values just before those times.
         """
-        log = self._outcome.kept_paths().events
-        return Events(self._outcome.legend.event_columns, log, self._shape)
+        outcome = self._outcome
+        log, columns = outcome.kept_paths().events, outcome.legend.event_columns
+        recorded = outcome.recorded if self._protocol.settings.event_values else None
+        return ByName(columns.names, partial(Firings, log, columns, self._shape, recorded))
 
     @cached_property
     def jumps(self) -> Ragged[Jumps]:
@@ -161,6 +165,20 @@ class Result:
         if np.any((levels < 0) | (levels > 1)):
             raise Error("`q` must lie between 0 and 1")
         return np.quantile(self[name], levels.reshape(np.shape(q)), axis=len(self._shape) - 1)
+
+    def extremes(self, name: str) -> tuple[FloatArray, FloatArray]:
+        """Return the least and the greatest value since the output time before, each with the
+        shape of `result[name]`."""
+        recorded, extremes = self._outcome.recorded, self._outcome.kept_paths().extremes
+        if extremes is None:
+            raise Error("the extremes were not followed; run with `extremes=True` (--extremes)")
+        if not self._outcome.is_followed(name):
+            raise Error(
+                f"`{name}` does not flow, so it is not followed in a whole group; "
+                f"record single members, such as `{of_member(split_member(name)[0], 0)}`"
+            )
+        least, greatest = (recorded.pick(side, name, self._shape) for side in extremes)
+        return least, greatest
 
     def dwell_times(self, name: str, level: float | None = None) -> Any:
         """Return the lengths of the complete stays of `name` at `level`, pooled over the paths.

@@ -27,7 +27,10 @@ class Tidy(NamedTuple):
 def tidy(outcome: Outcome, table: str) -> Tidy:
     validate.choice("table", table, TABLES)
     if table == "events":
-        return _log(outcome, outcome.kept_paths().events, "event", outcome.legend.event_columns, ())
+        names = outcome.recorded.labels() if outcome.protocol.settings.event_values else []
+        return _log(
+            outcome, outcome.kept_paths().events, "event", outcome.legend.event_columns, names
+        )
     if table == "jumps":
         jumps, names = outcome.kept_jumps(), outcome.recorded.labels()
         return _log(outcome, jumps, "transition", outcome.legend.transition_columns, names)

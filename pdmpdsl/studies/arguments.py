@@ -37,6 +37,8 @@ class Options(TypedDict, total=False):
     rtol: float | None
     atol: float | None
     keep_jumps: bool
+    event_values: bool
+    extremes: bool | None
     uniforms: ArrayLike | None
     max_jumps: int | None
     moments_only: bool

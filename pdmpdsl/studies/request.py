@@ -51,6 +51,7 @@ def engine_settings(until: float, options: Options) -> Settings:
         rtol=_rtol(options["rtol"]),
         atol=None if atol is None else validate.positive("atol", atol),
         keep_jumps=validate.flag("keep_jumps", options["keep_jumps"]),
+        event_values=validate.flag("event_values", options["event_values"]),
         max_jumps=validate.whole("max_jumps", max_jumps, 0),
         uniforms=None if uniforms is None else _uniforms(uniforms, method),
     )

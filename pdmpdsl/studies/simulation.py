@@ -51,6 +51,8 @@ def simulate(
     rtol: float | None = None,
     atol: float | None = None,
     keep_jumps: bool = False,
+    event_values: bool = False,
+    extremes: bool | None = None,
     uniforms: ArrayLike | None = None,
     max_jumps: int | None = None,
     moments_only: bool = False,
@@ -84,6 +86,9 @@ def simulate(
         step: The fixed step, or the largest step of an adaptive method.
         rtol, atol: The tolerances of an adaptive method.
         keep_jumps: Keep the time, the transition and the recorded values of every jump.
+        event_values: Keep the recorded values just before each firing of an event.
+        extremes: Follow the least and the greatest values between the output times. By default
+            a run of up to 20 paths does.
         uniforms: Numbers in (0, 1) that replace the random stream of a single path.
         max_jumps: A path with more jumps than this is an error.
         moments_only: Keep means, spreads and event statistics but no paths, in constant memory.
@@ -110,6 +115,8 @@ def simulate(
         rtol=rtol,
         atol=atol,
         keep_jumps=keep_jumps,
+        event_values=event_values,
+        extremes=extremes,
         uniforms=uniforms,
         max_jumps=max_jumps,
         moments_only=moments_only,
@@ -189,8 +196,11 @@ def _experiment(
     params, axes = request.parameter_values(options["params"]), request.sweep_axes(over)
     request.refuse_overlaps(set=params, swept=axes, clamped=validate.by_name("clamp", clamp))
     moments_only = validate.flag("moments_only", options["moments_only"])
-    if moments_only and settings.keep_jumps:
-        raise Error("`moments_only` keeps no paths, so it cannot go with `keep_jumps`")
+    extremes = options["extremes"]
+    extremes = None if extremes is None else validate.flag("extremes", extremes)
+    for kept in ("keep_jumps", "event_values", "extremes"):
+        if moments_only and options.get(kept):
+            raise Error(f"`moments_only` keeps no paths, so it cannot go with `{kept}`")
     onset = None if options["onset"] is None else validate.number("onset", options["onset"])
     model = load_for(options["method"], model)
     clamps, waveforms = checked_clamps(clamp, model, settings.until)
@@ -220,4 +230,4 @@ def _experiment(
         per_path,
         initial,
     )
-    return Experiment(model, protocol, options["record"])
+    return Experiment(model, protocol, options["record"], extremes)

@@ -8,6 +8,7 @@ from pdmpdsl.engine.kernel import intervals, numerics, randomness
 from pdmpdsl.engine.kernel.actions import note_excursions
 from pdmpdsl.engine.kernel.carrying import keep_final, take_state
 from pdmpdsl.engine.kernel.compiling import compiled, exported
+from pdmpdsl.engine.kernel.extremes import begin_watching, watch_until
 from pdmpdsl.engine.kernel.firing import begin_counting
 from pdmpdsl.engine.kernel.hitting import hit
 from pdmpdsl.engine.kernel.instants import pass_start
@@ -65,6 +66,8 @@ def _begin_path(sim: Sim) -> None:
     begin_stream(path.stream, sim.tables.randomness.seed, path.number)
     begin_stream(path.draws, sim.tables.randomness.seed, ~path.number)
     begin_counting(path.counter, solver)
+    if sim.output.watch.is_on:
+        begin_watching(sim.output)
     pass_knots(path, sim.tables.knots, 0.0)
     set_timed(sim, False)
     if not sim.given.resumed.is_complete:
@@ -120,6 +123,8 @@ def _end_path(sim: Sim) -> None:
         return
     note_excursions(sim)
     _count_doubts(path, output)
+    if output.watch.is_on and not sim.split.is_used:
+        watch_until(output, path, path.t)
     record_before(output, path, INF, False)
     output.jump_counts[output.finished] = path.counter.taken
     output.stop_times[output.finished] = path.t if path.status == codes.STOPPED else NAN

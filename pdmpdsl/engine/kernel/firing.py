@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pdmpdsl.engine.kernel.actions import act
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.extremes import watch_before_jump
 from pdmpdsl.engine.kernel.numerics import fail, goes_on, resolution
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Counter, Path
@@ -21,6 +22,8 @@ def fire(sim: Sim, transition: int) -> None:
     """Change the state in memory, unless that fails."""
     path, slots, transitions = sim.path, sim.tables.slots, sim.tables.transitions
     memory = path.memory
+    if sim.output.watch.is_on:
+        watch_before_jump(sim, transition)
     changes = transitions.changes
     first, end = changes.starts[transition], changes.starts[transition + 1]
     for at in range(first, end, 2):

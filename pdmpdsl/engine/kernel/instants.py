@@ -7,6 +7,7 @@ from pdmpdsl.engine.kernel.arrival import arrive
 from pdmpdsl.engine.kernel.carrying import carried, take_firings
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.events import arm_events, mark_due, settle, watch_progress
+from pdmpdsl.engine.kernel.extremes import watch_until
 from pdmpdsl.engine.kernel.numerics import doubt, is_finite, resolution
 from pdmpdsl.engine.kernel.pending import gather_due, next_due
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
@@ -95,6 +96,9 @@ def cross(sim: Sim) -> None:
     at_edge = stated <= t + blur
     if at_edge:
         path.t = solver.until if solver.until <= t + blur else larger(t, stated)
+    if sim.output.watch.is_on:
+        watch_until(sim.output, path, t)
+        sim.output.watch.reached = path.t
     record_before(sim.output, path, t - blur, True)
     locate(path, t)
     path.memory[first] = blur

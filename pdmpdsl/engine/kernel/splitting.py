@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from pdmpdsl.engine.kernel.channels import move_channels
 from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.extremes import watch_until
 from pdmpdsl.engine.kernel.firing import show_progress
 from pdmpdsl.engine.kernel.instants import cross
 from pdmpdsl.engine.kernel.numerics import INF, goes_on
@@ -99,6 +100,8 @@ def _follow_flow(sim: Sim, end: float) -> bool:
     if path.status == RUNNING:
         path.t = smaller(end, crossing)
         locate(path, path.t)
+        if sim.output.watch.is_on:
+            watch_until(sim.output, path, path.t)
     return path.t == crossing or path.t == stated
 
 

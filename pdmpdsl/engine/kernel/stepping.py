@@ -7,6 +7,7 @@ import math
 from pdmpdsl.engine.kernel.actions import note_excursions
 from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages, step_times_eigenvalue
+from pdmpdsl.engine.kernel.extremes import watch_until
 from pdmpdsl.engine.kernel.field import field, make_dense
 from pdmpdsl.engine.kernel.implicit import (
     defect_error,
@@ -204,6 +205,8 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
     path, control, segment = sim.path, sim.path.control, sim.path.segment
     memory = path.memory
     note_excursions(sim)
+    if sim.output.watch.is_on:
+        watch_until(sim.output, path, path.t)
     segment.start = path.t
     control.segments += 1
     for index in range(segment.size if _keep_start(path) else 0):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.extremes import watch_after_jump
 from pdmpdsl.engine.kernel.firing import check_jumps, show_progress
 from pdmpdsl.engine.kernel.instants import cross, pass_instant
 from pdmpdsl.engine.kernel.numerics import INF, resolution
@@ -24,6 +25,7 @@ from pdmpdsl.lowering.codes import (
     STEADY_RATES,
     STOPPED,
     VARYING_RATES,
+    WATCHED,
 )
 
 EVERYTHING = FLOW | VARYING_RATES | STEADY_RATES | CONDITIONS
@@ -75,6 +77,9 @@ def finish_jump(sim: Sim, transition: int, effects: int) -> int:
     counter.last = transition
     if path.status > STOPPED:
         return effects
+    if effects & WATCHED:
+        watch_after_jump(sim, transition)
+        effects &= ~WATCHED
     if sim.output.keeps_jumps:
         append(sim.output, path, sim.output.jumps, transition)
     if path.replay.is_logging:

@@ -4,6 +4,23 @@ from pdmpdsl.engine.state.path import Table
 from pdmpdsl.engine.state.structs import Floats, Ints, Struct
 
 
+class Watch(Struct):
+    """What is followed between the output times, and how far along the path that has got."""
+
+    is_on: int
+    cells: Floats  # by path, output time and column: the least value and the greatest
+    reached: float
+    sample: int  # the first output time that is not before that
+    variable_count: int
+    variables: Ints
+    variable_columns: Ints
+    code: int  # the formulas
+    formula_count: int
+    formula_columns: Ints
+    formulas_vary: int  # along the flow
+    saved: Floats
+
+
 class Output(Struct):
     cancel: Floats  # one word, which another thread sets
     progress: Floats  # one word, which another thread reads
@@ -29,3 +46,4 @@ class Output(Struct):
     doubts: Floats  # by suspect: how many paths hang on it, the first of them, WHEN and WHY
     suspects: int  # the stateful switches, the timed ones, the events, the variables that flow
     excursions: Floats  # by slot: the path, time and value at which the flow first left its range
+    watch: Watch
