@@ -68,9 +68,10 @@ def examine(
     graph = Graph()
     graph.limit = min(_MOST_STEPS, effort.total)
     try:
-        ordinary = StandIn(model, params).model if model.groups else model
+        stand_in = StandIn(model, params) if model.groups else None
+        ordinary, fixed = (stand_in.model, stand_in.fixed) if stand_in else (model, set())
         single = {name: float(x) for name, x in params.items() if not model.group_of(name)}
-        system = build_system(graph, ordinary, single, until, effort.tolerance)
+        system = build_system(graph, ordinary, single, until, effort.tolerance, fixed)
     except (Exhausted, NotCovered) as cause:
         reason = _OUT_OF_WORK if isinstance(cause, Exhausted) else f"`check` does not cover {cause}"
         names = [*_CLAIMS, "regular"]

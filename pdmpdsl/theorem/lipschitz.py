@@ -91,7 +91,7 @@ def _hides_the_state(system: System, draw: Node, height: Node) -> bool:
 def _lipschitz(
     system: System, terms: Mapping[str, Term], whole: str, matters: Node | None = None
 ) -> Outcome:
-    graph, moving = system.graph, variables(system)
+    graph, moving = system.graph, variables(system) & ~system.fixed
     if failure := first_failure(
         undefined(system, term, name) or roughness(system, term, name, order=0)
         for name, term in terms.items()
@@ -142,7 +142,7 @@ def _slope_norms(domain: Domain, node: Node, inputs: int) -> list[Node]:
 def _constant_in_counts(system: System, term: Term, name: str) -> Number | Outcome:
     """Bound the Lipschitz constant in the counts by slopes, differences or the values' spread."""
     graph, domain, node = system.graph, system.domain, term.node
-    counts = node.inputs & domain.having("count")
+    counts = node.inputs & domain.having("count") & ~system.fixed
     if not counts:
         return ZERO
     relaxed = domain.relaxed()

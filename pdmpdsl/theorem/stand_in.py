@@ -63,6 +63,7 @@ class StandIn:
         self._variables: list[State] = []
         self._counts: list[State] = []
         self._flows: list[Flow] = []
+        self.fixed: set[str] = set()  # the unknowns that are constant along a path
         self._copies: dict[object, int] = {}
         self._done: dict[object, sp.Expr] = {}
         self._neighbour = self._copy("the far end of a link")
@@ -166,16 +167,21 @@ class StandIn:
         if isinstance(node, functions.Sum):
             return self._sum(node, own if isinstance(node, functions.LinkSum) else _ITSELF)
         if isinstance(node, functions.Each):
-            values = [self._term(value, own, far) for value in node.args[2:]]
-            low, high = (folding.paired(pick, values) for pick in (folding.smaller, folding.larger))
-            return self._unknown(f"each of list {self._copy(node).number}", own, low, high)
+            return self._entry(f"the value from `each` ({self._copy(node).number})", node, own, far)
         arguments = tuple(self._term(argument, own, far) for argument in node.args)
         return node if arguments == node.args else rebuilt(node, arguments)
+
+    def _entry(self, name: str, each: sp.Expr, own: _Copy, far: _Copy) -> sp.Symbol:
+        values = [self._term(value, own, far) for value in each.args[2:]]
+        low, high = (folding.paired(pick, values) for pick in (folding.smaller, folding.larger))
+        return self._unknown(name, own, low, high)
 
     def _symbol(self, symbol: sp.Symbol, own: _Copy, far: _Copy) -> sp.Expr:
         if symbol in self._given:
             low, high = (sp.Rational(repr(float(f(self._given[symbol])))) for f in (np.min, np.max))
             return low if low == high else self._unknown(symbol.name, own, low, high)
+        if isinstance(self._values.get(symbol), functions.Each):
+            return self._entry(symbol.name, self._values[symbol], own, far)
         if symbol in self._values:
             value = self._term(self._values[symbol], own, far)
             if self._definitions.setdefault(symbol, value) != value:
@@ -209,14 +215,16 @@ class StandIn:
             is_count = is_whole and not member.is_real
             state = State(symbol, None, (), low, high, "", self._span)
             (self._counts if is_count else self._variables).append(state)
-            if moves and not is_count:  # the prover takes what has no flow to be at rest
+            if not moves:
+                self.fixed.add(symbol.name)
+            elif not is_count:  # the prover takes what has no flow to be at rest
                 self._flows.append(Flow(symbol, sp.S.Zero, self._span))
         return symbol
 
     def _degree(self, group: Group, direction: str, member: _Copy) -> sp.Symbol:
         assert group.links
         most = _MOST_LINKS.get(group.links.kind) or self._term(group.size, member, member) - 1
-        name = f"the links {direction} a member of {group.name}"
+        name = f"the number of links {direction} a member of {group.name}"
         return self._unknown(name, member, sp.S.Zero, sp.S(most), is_whole=True)
 
     def _sum(self, node: functions.Sum, own: _Copy) -> sp.Expr:

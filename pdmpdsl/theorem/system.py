@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -64,6 +64,7 @@ class System:
     events: tuple[Event, ...]
     schemes: tuple[Scheme, ...]
     tolerance: Number  # how near a bound must be to the extreme, for the search to stop
+    fixed: int = 0  # the inputs that stand for unknown constants, such as a member's parameters
     signs: dict[tuple[Node, Node, bool], Sign] = field(default_factory=dict)  # decided so far
 
     @property
@@ -105,6 +106,7 @@ def build_system(
     params: Mapping[str, float],
     until: float | None,
     tolerance: Number,
+    fixed: Collection[str] = (),
 ) -> System:
     """Translate a model for the prover. Parameters not in `params` follow from them exactly."""
     domain = Domain(graph)
@@ -120,6 +122,7 @@ def build_system(
     jumps = tuple(map(builder.jump, model.transitions))
     rates = [jump.rate for jump in jumps]
     system = System(
+        fixed=inputs_of([node for symbol, node in inputs.items() if symbol.name in fixed]),
         domain=domain,
         time=inputs[TIME],
         ends=ends,
