@@ -51,6 +51,7 @@ def build_model(
     mistakes.raise_if_any()
     model = _assembled(parsed, file, evaluator.context, values, channels, dynamics)
     doubts.check_trials(model, evaluator.context)
+    doubts.check_hidden_parameters(evaluator.context)
     model = clamped(model, clamps, evaluator) if clamps else model
     return replace(model, unused=_unused(names, file), warnings=tuple(mistakes.warnings))
 

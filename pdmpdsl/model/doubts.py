@@ -39,6 +39,24 @@ def check_array_sizes(parsed: tree.File, context: Context) -> None:
             context.mistakes.warnings.append((unit.span, f"{message}; {idioms.GROUP}"))
 
 
+def check_hidden_parameters(context: Context) -> None:
+    """Warn of a group's state that has the name of an included parameter, and cannot replace it."""
+    names = context.names
+    for inner in names.declarations:
+        outer = names.find(inner.local_name)
+        if not (inner.group and inner.kind in ("var", "count", "let") and outer):
+            continue
+        is_included = outer.span.file in context.inclusions.places
+        is_elsewhere = is_included and outer.span.file != inner.span.file
+        if outer.kind == "param" and is_elsewhere and outer in names.used:
+            message = (
+                f"`{inner.name}` does not replace the parameter `{outer.name}` of "
+                f"{outer.span.file}, which is included outside the group and keeps its own value; "
+                f"to give each member a copy, move the `include` into `{inner.group}`"
+            )
+            context.mistakes.warnings.append((inner.span, message))
+
+
 def _is_unit(text: str) -> bool:
     try:
         read_unit(text)

@@ -261,7 +261,10 @@ class Names:
             hint = f"call it, as in `{text}(...)`, or declare a value of that name"
             return Mistake(f"`{text}` is a function, not a value", hint)
         if dot and not self._seen(owner, "channel"):
-            return Mistake(f"unknown channel `{owner}`", _nearest(owner, self._spaces["channel"]))
+            hint = _nearest(owner, self._spaces["channel"])
+            if not hint and self.links_of(self.group):
+                hint = f"a linked member's value is `other.{member}`"
+            return Mistake(f"unknown channel{' or group' * bool(self.groups)} `{owner}`", hint)
         if dot and member == "open":
             hint = "name its conducting states inside it, as in `open O`"
             return Mistake(f"the channel `{owner}` has no `open` statement", hint)
@@ -355,5 +358,11 @@ def _check_arguments(call: tree.Call, signature: Function) -> None:
             f"{least} or {'more' if signature.most == ANY_NUMBER else signature.most} arguments"
         )
     hint = decimal_comma_hint(call.operands) if given > least else ""
+    if given == 1 and call.function.text in ("min", "max") and _is_dotted(call.operands[0]):
+        hint = f"write `{call.function.text}(a, b)`; over a group, there are only `sum` and `mean`"
     usage = f"write `{call.function.text}({', '.join(signature.arguments)})`"
     raise Mistake(f"`{call.function.text}` takes {wanted}, not {given}", hint or usage, call.span)
+
+
+def _is_dotted(expression: tree.Expression) -> bool:
+    return any(isinstance(node, tree.Name) and "." in node.text for node in tree.walk(expression))

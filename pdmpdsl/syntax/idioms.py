@@ -19,6 +19,9 @@ GROUP = (
     "for many copies, declare them once in a group, as in `group cell(10) { var V = 0 }`, "
     "and write `cell[3].V` for one of them"
 )
+MEMBER = "an index stands between a group's name and the value's, as in `cell[3].V`"
+EACH = "in a group, give each member a value with `each`, as in `param d = each(2, 1.5, 1)`"
+SIZE = "write the size in parentheses, as in `group cell(10) { ... }`"
 DERIVATIVE = (
     "give the flow's right side a name, as in `let slope = ...` and `d{0}/dt = slope`, "
     "and use `slope` here"
@@ -77,9 +80,23 @@ def _index(failure: Failure) -> Explanation | None:
     follows_name = is_word(failure.near(-1)) and failure.touching(-1)
     if follows_name and re.fullmatch(r"t\s*-.*", inside):
         return token, f"`{failure.near(-1)}{token}` would be a past value", PAST_VALUE
-    is_index = re.fullmatch(r"[\d\s:]+|[ijkn](\s*[-+]\s*\w+)?", inside)
-    if (follows_name and is_index) or ("," in inside and failure.near(-1) != "in"):
+    is_index = re.fullmatch(r"-?[\d\s:]+|([ijkn]|index)(\s*[-+]\s*\w+)?", inside)
+    if follows_name and ("." in failure.near(-1) or inside.startswith("index")):
+        return token, f"`{failure.near(-1)}` cannot take an index", MEMBER
+    if follows_name and is_index:
         return token, "the language has no arrays; brackets hold a unit", GROUP
+    if "," in inside and failure.near(-1) != "in":
+        return token, "the language has no arrays; brackets hold a unit", EACH
+    return None
+
+
+def _group(failure: Failure) -> Explanation | None:
+    token = failure.near()
+    if failure.line[0] == "group" and failure.index == 2:
+        return token or failure.line[1], f"the group `{failure.line[1]}` needs a size", SIZE
+    if token == ":" and any(before.type == "_INDEX" for before in failure.line[: failure.index]):
+        hint = "to add up some members, write a condition, as in `sum(g.V * (g.index < 5))`"
+        return token, "an index picks one member", hint
     return None
 
 
@@ -95,4 +112,4 @@ def _trigger(failure: Failure) -> Explanation | None:
     return None
 
 
-GUESSES = (_loop, _delay, _index, _trigger)
+GUESSES = (_loop, _delay, _group, _index, _trigger)

@@ -14,6 +14,7 @@ from pdmpdsl.syntax.failure import NOTHING, Explanation, Failure
 from pdmpdsl.syntax.nodes import DECIMAL_POINT
 from pdmpdsl.syntax.tokens import (
     CHANNEL_KEYWORDS,
+    GROUP_KEYWORDS,
     MODEL_KEYWORDS,
     RESERVED_WORDS,
     SOFT_KEYWORDS,
@@ -32,6 +33,7 @@ _OTHER_WORDS = {
     "func": "fn",
     "function": "fn",
     "import": "include",
+    "connect": "links",
 }
 _COMMENT = "a comment starts with `#`"
 _OTHER_SIGNS = {
@@ -231,7 +233,9 @@ def _unknown_statement(failure: Failure) -> Explanation | None:
         return None
     if not is_word(second) and second.type not in ("UNIT", "NUMBER", "STRING"):
         return None
-    hint = did_you_mean(_OTHER_WORDS.get(first.lower(), first), STATEMENT_KEYWORDS)
+    hint = did_you_mean(
+        _OTHER_WORDS.get(first.lower(), first), (*STATEMENT_KEYWORDS, *GROUP_KEYWORDS)
+    )
     if not hint and "dt" in failure.line:
         return None
     is_prose = not any(token.type in ("EQUAL", "AT", "LBRACE", "UNIT") for token in failure.line)

@@ -225,10 +225,51 @@ def test_clamps_hold_a_group_or_one_member():
 def test_show_writes_the_links_and_the_sums():
     model = grouped("grid(3)")._symbolic()
     shown = {name: write(model, "m") for name, write in FORMATS.items()}
-    assert "g: g.size members, links grid(3)" in shown["text"]
+    assert "g: size 6, links grid(3)" in shown["text"]
     assert "other.V = " in shown["text"]
     assert r"\sum_{\mathrm{links}}" in shown["latex"]
     assert '"g.A" -> "other.A"' in shown["dot"]
+
+
+def test_show_writes_a_round_as_it_was_typed():
+    model = pdmpdsl.loads("param d = 1; param N = round(60 * d + 1); var x = N")._symbolic()
+    assert "N = round(60 * d + 1)" in FORMATS["text"](model, "m")
+    assert "round" in FORMATS["latex"](model, "m")
+
+
+@pytest.mark.parametrize("state", ["var V = 0", "let V = index * t"])
+def test_a_file_included_outside_the_group_that_has_its_voltage_draws_a_warning(state, tmp_path):
+    (tmp_path / "leak.pdmp").write_text("param V = -65; let I = V + 70")
+    model = tmp_path / "cable.pdmp"
+    model.write_text(f'include "leak.pdmp"\ngroup g(2) {{ {state}; var q = 0; dq/dt = I }}')
+    with pytest.warns(pdmpdsl.ModelWarning, match="2: `g.V` does not replace .* move the"):
+        pdmpdsl.load(model)
+    model.write_text(f'group g(2) {{ include "leak.pdmp"; {state}; var q = 0; dq/dt = I }}')
+    assert not pdmpdsl.load(model)._symbolic().warnings
+
+
+@pytest.mark.parametrize(
+    ("flow", "holds"),
+    [
+        ("sum(other.V - V)", True),
+        ("sum((other.V - V) / (r + other.r))", True),
+        ("-V * (1 + index) * r", True),
+        ("-V * (index == 0)", True),
+        ("mean(other.V) - V", True),
+        ("sum(other.V * V) * r", False),
+        ("sum(other.n) * V", False),
+        ("n * V * (index == 2)", False),
+    ],
+)
+def test_a_lipschitz_constant_is_in_the_state_and_not_in_what_differs_by_member(flow, holds):
+    inside = f"param r = each(1, 2, 4); var V = 0; count n = 0; dV/dt = {flow}"
+    report = pdmpdsl.check(pdmpdsl.loads(f"group a(3) {{ links chain; {inside} }}"))
+    assert report["flow-lipschitz"].verdict == ("proved" if holds else "unknown")
+
+
+def test_check_calls_a_listed_parameter_by_its_name():
+    model = pdmpdsl.loads("group a(2) { param k = each(0, 1); var x = 0; jump j @ k { x += 1 } }")
+    assert "at a.k = 0" in pdmpdsl.check(model)["rate-lower"].message
 
 
 @pytest.mark.parametrize(

@@ -17,11 +17,13 @@ _LONGEST_LABEL = 200
 
 def as_dot(model: SymbolicModel, name: str) -> str:
     printer = TextPrinter(transition.propensity for transition in model.transitions)
+    values = definition_values(model)
     in_channels = {state for channel in model.channels for state in channel.states}
     others = [s.symbol for s in (*model.variables, *model.counts) if s.symbol not in in_channels]
     statements = [_quoted(state.name) for state in others]
     statements += [
-        f"{_quoted(f'group {group.name}')} [shape=note, label={_label(described(group, printer))}]"
+        f"{_quoted(f'group {group.name}')} "
+        f"[shape=note, label={_label(described(group, printer, values))}]"
         for group in model.groups
     ]
     drawn: set[tuple[sp.Symbol, sp.Symbol]] = set()
@@ -31,7 +33,6 @@ def as_dot(model: SymbolicModel, name: str) -> str:
         f"{_quoted(short)} [shape=plain, label={_label(f'{short} = {text.text}')}]"
         for short, text in printer.abbreviations
     ]
-    values = definition_values(model)
     channels = {_quoted(channel.name): _states(channel, values) for channel in model.channels}
     return render("scheme.dot.jinja", name=_quoted(name), channels=channels, statements=statements)
 

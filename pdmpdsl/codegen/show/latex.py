@@ -28,7 +28,7 @@ def as_latex(model: SymbolicModel, name: str) -> str:
     total = [printer.operand(term, Binding.PRODUCT) for term in parts.total]
     sections = {
         "Parameters": [equation(p.symbol, p.default, p.unit) for p in model.parameters],
-        "Groups": [_group(group, printer) for group in model.groups],
+        "Groups": [_group(group, printer, parts.values) for group in model.groups],
         "Initial state": [
             *(equation(s.symbol, s.initial, s.unit) + _range(s, printer) for s in states),
             *(f"{symbol(c.name)} &: \\text{{{INITIAL_LAWS[c.init]}}}" for c in model.channels),
@@ -63,8 +63,8 @@ def _equation(left: str, right: Text) -> str:
     return f"{left} &= {right.text}"
 
 
-def _group(group: Group, printer: LatexPrinter) -> str:
-    row = f"{symbol(group.name)} &: {symbol(group.size.name)} \\text{{ members}}"
+def _group(group: Group, printer: LatexPrinter, values: Values) -> str:
+    row = f"{symbol(group.name)} &: \\text{{size }} {printer.operand(values[group.size])}"
     if group.links is None:
         return row
     arguments = ", ".join(map(printer.operand, group.links.arguments))

@@ -93,7 +93,7 @@ class LatexPrinter(TextPrinter):
         return Text(f"\\sum_{{{symbol(over)}}}{self.brackets(self.operand(term))}", Binding.POWER)
 
     def call(self, node: sp.Expr) -> Text:
-        if text := self.in_group(node):
+        if text := self.as_typed(node):
             return text
         arguments = [self.operand(argument) for argument in written_arguments(node)]
         if isinstance(node, functions.Where):

@@ -9,7 +9,7 @@ import sympy as sp
 from pdmpdsl.analysis.dependencies import Values
 from pdmpdsl.codegen.printer import Binding, Printer, Text, function_name
 from pdmpdsl.codegen.show.outline import outline
-from pdmpdsl.model import functions
+from pdmpdsl.model import folding, functions
 from pdmpdsl.model.symbolic import Body, Channel, Event, Group, State, SymbolicModel
 from pdmpdsl.wording import printable
 
@@ -41,7 +41,7 @@ class TextPrinter(Printer):
 
     def call(self, node: sp.Expr) -> Text:
         name = function_name(node)
-        if text := self.in_group(node):
+        if text := self.as_typed(node):
             return text
         if isinstance(node, functions.Where):
             condition, then, otherwise = (self.operand(a, Binding.LOGIC) for a in node.args)
@@ -53,8 +53,13 @@ class TextPrinter(Printer):
             return Text(f" {name} ".join(sides), Binding.LOGIC)
         return Text(f"{name}({', '.join(map(self.operand, written_arguments(node)))})")
 
-    def in_group(self, node: sp.Expr) -> Text | None:
-        """Write a reference, a sum or a list. Any other call gives None."""
+    def as_typed(self, node: sp.Expr) -> Text | None:
+        """Write a reference, a sum, a list or a `round` as typed. Any other call gives None."""
+        if isinstance(node, functions.Where):
+            for value in node.args[0].args:
+                if folding.nearest(value) == node:
+                    rounded = self.brackets(self.operand(value))
+                    return Text(self.atom(sp.Symbol("round")).text + rounded)
         if isinstance(node, functions.Member):
             group, _, name = node.args[0].name.partition(".")
             owner, value = (self.atom(sp.Symbol(part)).text for part in (group, name))
@@ -100,7 +105,7 @@ def as_text(model: SymbolicModel, name: str) -> str:
     total = [printer.operand(term, Binding.PRODUCT) for term in parts.total]
     sections = {
         "Parameters": [equation(p.symbol.name, p.default, p.unit) for p in model.parameters],
-        "Groups": [described(group, printer) for group in model.groups],
+        "Groups": [described(group, printer, parts.values) for group in model.groups],
         "Initial state": [
             *(equation(s.symbol.name, s.initial, s.unit) + _range(s, printer) for s in states),
             *map(_channel, model.channels),
@@ -128,9 +133,9 @@ def as_text(model: SymbolicModel, name: str) -> str:
     return "\n\n".join("\n  ".join(map(printable, block)).rstrip() for block in blocks) + "\n"
 
 
-def described(group: Group, printer: Printer) -> str:
+def described(group: Group, printer: Printer, values: Values) -> str:
     """Say how many members a group has, and how they are linked."""
-    text = f"{group.name}: {group.size.name} members"
+    text = f"{group.name}: size {printer.operand(values[group.size])}"
     if group.links is None:
         return text
     arguments = ", ".join(map(printer.operand, group.links.arguments))
