@@ -19,6 +19,7 @@ from pdmpdsl.results.records import Point, Protocol
 from pdmpdsl.wording import suggestion
 
 _MOST_WATCHED_PATHS = 20
+_MOST_WATCHED_IN_A_SWEEP = 200
 _MOST_WATCHED_VALUES = 2**23
 
 
@@ -39,7 +40,8 @@ class Experiment:
         self.recorded = self.legend.recorded(names)
         if extremes is None:  # for the runs that are drawn path by path
             rows, times = protocol.points * protocol.paths, len(protocol.settings.times)
-            extremes = rows <= _MOST_WATCHED_PATHS and times > 1 and not protocol.moments_only
+            extremes = protocol.paths <= _MOST_WATCHED_PATHS and rows <= _MOST_WATCHED_IN_A_SWEEP
+            extremes &= times > 1 and not protocol.moments_only
             extremes &= rows * times * self.recorded.width <= _MOST_WATCHED_VALUES
         settings = replace(protocol.settings, record=names, extremes=extremes)
         self.protocol = replace(protocol, settings=settings, columns=self.recorded.width)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -58,8 +59,7 @@ class Firings(Ragged[FloatArray]):
             rows, shape = rows[np.argsort(trains, kind="stable")], (*shape, size)
             offsets = offsets_of(np.bincount(trains, minlength=math.prod(shape)))
         self._log, self._rows, self._offsets, self._recorded = log, rows, offsets, recorded
-        times = log.times[rows]
-        super().__init__(cells(shape), lambda at: times[offsets[at] : offsets[at + 1]])
+        super().__init__(cells(shape), partial(_train, log.times[rows], offsets))
 
     @property
     def values(self) -> Mapping[str, Ragged[FloatArray]]:
@@ -71,10 +71,14 @@ class Firings(Ragged[FloatArray]):
             )
 
         def of(name: str) -> Ragged[FloatArray]:
-            values, offsets = self._log.values[self._rows, recorded.place(name)].T, self._offsets
-            return Ragged(self._cells, lambda at: values[..., offsets[at] : offsets[at + 1]])
+            values = self._log.values[self._rows, recorded.place(name)].T
+            return Ragged(self._cells, partial(_train, values, self._offsets))
 
         return ByName(recorded.names, of)
+
+
+def _train(values: FloatArray, offsets: IntArray, at: int) -> FloatArray:
+    return values[..., offsets[at] : offsets[at + 1]]
 
 
 class ByName(Mapping[str, _Item]):
