@@ -19,7 +19,12 @@ from pdmpdsl.lowering.machine import Library, host
 
 _SOURCES = ["engine/kernel", "engine/state", "engine/build.py", "engine/ziggurat.py"]
 _SOURCES += ("engine/tableaus.py",)
-_SOURCES += ("lowering/codes.py", "lowering/operations.py", "lowering/machine.py")
+_SOURCES += (
+    "lowering/codes.py",
+    "lowering/operations.py",
+    "lowering/rows.py",
+    "lowering/machine.py",
+)
 _LOCK = threading.Lock()
 
 

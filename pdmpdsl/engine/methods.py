@@ -8,10 +8,13 @@ import numpy as np
 
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.engine.records import FIXED_STEP_ORDERS, Settings
+from pdmpdsl.engine.together import can_step_together
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.program import Program
+from pdmpdsl.lowering.rows import LEFT_LANES
 
 MOST_IMPLICIT_VARIABLES = 2000  # of a flow so dense that its Jacobian is taken by differences
+_DISTURBED = "jumps change a flow that has no closed form"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Plan:
     def outcome(self, adapted: int) -> tuple[str, str]:
         """Return the method and the reason, once some paths have run."""
         method, reason = self.method, self.reason
+        if adapted & LEFT_LANES:
+            method, reason = "thinning", "most jumps turned out to leave the flow alone"
         if adapted & codes.LEFT_THINNING:
             method, reason = "dopri5", "the bounds on the rates were too loose for thinning"
         if adapted & codes.WENT_STIFF:
@@ -44,6 +49,9 @@ def _automatic(program: Program, settings: Settings) -> tuple[str, str]:
         if program.formulas.linear is None:
             return "dopri5", "the model has no jumps"
         return "thinning", "the model has no jumps, and its flow has a closed form"
+    disturbs = any(effects & codes.FLOW for effects in program.formulas.effects)
+    if disturbs and program.formulas.linear is None and can_step_together(program):
+        return "dopri5", _DISTURBED
     if not len(program.dimensions):
         return "thinning", "no rate varies along the flow, so this is Gillespie's method"
     if program.formulas.linear is None:
@@ -79,7 +87,7 @@ def plan_run(program: Program, settings: Settings) -> Plan:
             f"approximate, of second order in its step of {settings.step:g}; "
             "to test the step, halve it and see that the statistics stay"
         )
-    thins = method in ("thinning", "mean")
+    thins = method in ("thinning", "mean") or reason == _DISTURBED
     stepper = codes.IMPLICIT if method == "radau5" else codes.EXPLICIT
     if method in FIXED_STEP_ORDERS:
         stepper = codes.FIXED_STEP

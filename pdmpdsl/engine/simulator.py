@@ -5,27 +5,32 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
+from operator import or_
 
 import numpy as np
 
 from pdmpdsl.arrays import FloatArray
-from pdmpdsl.engine import given, state
+from pdmpdsl.engine import given
 from pdmpdsl.engine.binary import kernel_address
 from pdmpdsl.engine.doubts import concerns, suspect_count
 from pdmpdsl.engine.failures import Failure
-from pdmpdsl.engine.logs import joined_log, make_growing
+from pdmpdsl.engine.logs import joined_log
 from pdmpdsl.engine.methods import plan_run
-from pdmpdsl.engine.records import Batch, Control, Finals, Settings, merged
+from pdmpdsl.engine.outputs import Lane
+from pdmpdsl.engine.records import Batch, Control, Finals, Log, Settings, merged
 from pdmpdsl.engine.state.given import Given
 from pdmpdsl.engine.state.output import Output
-from pdmpdsl.engine.state.path import Pending, Table
-from pdmpdsl.engine.state.structs import array, floats, ints, private
+from pdmpdsl.engine.state.structs import array, floats
+from pdmpdsl.engine.together import can_step_together, teamed
 from pdmpdsl.engine.workspace import Workspace
 from pdmpdsl.ir.model import TypedModel, Values
 from pdmpdsl.lowering import codes
+from pdmpdsl.lowering.codes import LANES
 from pdmpdsl.lowering.program import program_of
+
+_WORTH_LANES = 8000  # steps in a batch, which repay the setting up of all the lanes
 
 
 class Simulator:
@@ -59,12 +64,19 @@ class Simulator:
         self._varied = partial(given.varied, program, memory, *columns)
         self._resumed = given.resumed(start, tables, self._pending_width)
         self._final_width = given.final_width(tables) * keeps_finals
-        self._idle: list[state.Sim] = []
+        self._idle: list[Lane] = []
         self._times = np.append(settings.times, np.inf)
-        # ctypes releases the GIL for these calls.
-        pointer = ctypes.c_void_p
-        self._run_paths = ctypes.CFUNCTYPE(None, pointer)(kernel_address("run_paths"))
-        self._run_pairs = ctypes.CFUNCTYPE(None, pointer, pointer)(kernel_address("run_pairs"))
+        is_explicit = self._plan.method == "dopri5" and settings.uniforms is None
+        self._has_lanes = is_explicit and can_step_together(program)
+        self._steps = 0.0  # the work in a recent path
+        # ctypes releases the GIL for this call.
+        self._run_paths = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(kernel_address("run_paths"))
+
+    def _lanes_for(self, count: int) -> int:
+        """Choose how many paths to run side by side, which changes none of them."""
+        if self._has_lanes and count > 2 and count * self._steps > _WORTH_LANES:
+            return min(count, LANES)
+        return 2 if (self._plan.thins or self._has_lanes) and count > 1 else 1
 
     def run(self, first: int, count: int, control: Control | None = None) -> Batch:
         """Run paths `first` to `first + count - 1`. Any number of threads may call this at once."""
@@ -73,62 +85,29 @@ class Simulator:
         finals = np.empty((count, self._final_width))
         watched = self._workspace.watched
         extremes = np.empty((count * bool(watched), values.shape[2], self._columns, 2))
-        starts = [0, (count + 1) // 2, count] if self._plan.thins and count > 1 else [0, count]
-        sims, callbacks, room = [], [], self._settings.log_bytes // (len(starts) - 1)
-        for half, (start, end) in enumerate(pairwise(starts)):
-            sims.append(sim := self._take_workspace())
-            sim.output = self._output(values, finals, start, end)
+        lanes = self._lanes_for(count)
+        starts = [-(-count * lane // lanes) for lane in range(lanes + 1)]
+        sims = [self._take_lane() for _ in range(lanes)]
+        for at, (lane, (start, end)) in enumerate(zip(sims, pairwise(starts), strict=True)):
+            lane.begin(values, finals, first, range(start, end), self._settings.log_bytes // lanes)
             if watched:
-                sim.output.watch = watched.watch(extremes[start:])
-            sim.path.pending = Pending(heap=Table())
-            for table, width in (
-                (sim.output.jumps, 2 + len(values)),
-                (sim.output.events, 2 + len(values) * self._settings.event_values),
-                (sim.output.history, 2),
-                (sim.output.pending, 4 + self._pending_width - codes.KEPT),
-                (sim.path.pending.heap, self._pending_width),
-            ):
-                callbacks.append(make_growing(table, width, end - start, room))
-            sim.output.cancel, sim.output.progress = cells, cells[1 + half :]
-            sim.path.number = first + start
-        if len(sims) == 2:
-            self._run_pairs(*(sim.address for sim in sims))
+                lane.output.watch = watched.watch(extremes[start:])
+            lane.output.cancel = cells
+            lane.output.progress = cells[1 + at :] if lanes <= 2 else np.zeros(1)
+        width = self._has_lanes * (LANES if lanes > 2 else 1)
+        team, _code = teamed(self._program, [lane.sim for lane in sims], width, self._plan.thins)
+        if lanes > 2:
+            team.progress = cells[1:]
+        self._run_paths(team.address)
+        self._steps = sims[0].path.control.segments + sims[0].path.counter.taken / 8
         for done, sim in enumerate(sims, 1):
-            self._run_paths(sim.address)
             if sim.path.status != codes.RUNNING:
                 return self._batch(first, values, finals, extremes, sims[:done])
         batch = self._batch(first, values, finals, extremes, sims)
-        for sim in sims:
-            sim.output = Output()  # lets go of the batch's arrays
+        for lane in sims:
+            lane.release()
         self._idle += sims
         return batch
-
-    def _output(self, values: FloatArray, finals: FloatArray, start: int, end: int) -> Output:
-        """Make room for the paths from `start` to `end` of a batch."""
-        columns, paths, times = values.shape
-        count = end - start
-        return Output(
-            code=self._recorder,
-            count=columns,
-            row=floats(columns),
-            times=self._times,
-            time_count=times,
-            values=values.reshape(-1)[start * times :],
-            plane=paths * times,
-            path_count=count,
-            jump_counts=ints(count),
-            stop_times=floats(count),
-            final_width=self._final_width,
-            finals=finals[start:],
-            pending=Table(),
-            keeps_jumps=self._settings.keep_jumps,
-            jumps=Table(),
-            events=Table(),
-            history=Table(),
-            doubts=floats(codes.DOUBT_WIDTH * self._suspects),
-            suspects=self._suspects,
-            excursions=private(np.full((1 + self._program.size, 3), -1.0)),
-        )
 
     def _batch(
         self,
@@ -136,15 +115,17 @@ class Simulator:
         values: FloatArray,
         finals: FloatArray,
         extremes: FloatArray,
-        sims: list[state.Sim],
+        sims: list[Lane],
     ) -> Batch:
         outputs, last = [sim.output for sim in sims], sims[-1]
         finished = [output.finished for output in outputs]
-        adapted = outputs[0].adapted | outputs[-1].adapted
+        adapted = reduce(or_, (output.adapted for output in outputs))
         method, reason = self._plan.outcome(adapted)
-        jumps = joined_log([output.jumps for output in outputs], finished)
-        pending = joined_log([output.pending for output in outputs], finished)
-        failure = Failure(self._program, self._settings, last)
+
+        def log(name: str) -> Log:
+            return joined_log([lane.logs[name] for lane in sims], finished)
+
+        failure = Failure(self._program, self._settings, last.sim)
         values, extremes = (
             values[:, : sum(finished)],
             extremes[: sum(finished)].transpose(3, 2, 0, 1),
@@ -157,20 +138,33 @@ class Simulator:
             values=values,
             jump_counts=np.concatenate([array(o.jump_counts)[: o.finished] for o in outputs]),
             stop_times=np.concatenate([array(o.stop_times)[: o.finished] for o in outputs]),
-            events=joined_log([output.events for output in outputs], finished),
-            jumps=jumps if self._settings.keep_jumps else None,
-            finals=Finals(finals[: sum(finished)], pending) if self._final_width else None,
+            events=log("events"),
+            jumps=log("jumps") if self._settings.keep_jumps else None,
+            finals=Finals(finals[: sum(finished)], log("pending")) if self._final_width else None,
             extremes=extremes if self._settings.extremes else None,
             method=method,
             reason=reason,
             adapted=bool(adapted),
-            warnings=merged(concerns(self._program, sim) for sim in sims),
+            warnings=merged(concerns(self._program, x.sim) for x in sims if x.has_concerns),
             failure=failure.error() if last.path.status > codes.CANCELLED else None,
         )
 
-    def _take_workspace(self) -> state.Sim:
+    def _take_lane(self) -> Lane:
         """Reuse a workspace if one is idle; nothing that it has cached can change a path."""
         try:
             return self._idle.pop()
         except IndexError:
-            return self._workspace.sim(Given(varied=self._varied(), resumed=self._resumed))
+            sim = self._workspace.sim(Given(varied=self._varied(), resumed=self._resumed))
+        sim.output = Output(
+            code=self._recorder,
+            count=self._columns,
+            row=floats(self._columns),
+            times=self._times,
+            time_count=len(self._settings.times),
+            final_width=self._final_width,
+            keeps_jumps=self._settings.keep_jumps,
+            doubts=floats(codes.DOUBT_WIDTH * self._suspects),
+            suspects=self._suspects,
+            excursions=floats(3 * (1 + self._program.size)),
+        )
+        return Lane(sim, self._pending_width, self._settings.event_values)

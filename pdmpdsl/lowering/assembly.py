@@ -15,6 +15,7 @@ from pdmpdsl.ir.functions import PRIMITIVES
 from pdmpdsl.ir.graph import ACROSS, Node
 from pdmpdsl.lowering.addresses import scipy_address
 from pdmpdsl.lowering.codes import LANES
+from pdmpdsl.lowering.lanes import SPELLED, Lanes, Value
 from pdmpdsl.lowering.layout import MEMBER_SHIFT, Layout, Values
 
 Cases = Sequence[Sequence[Node]]
@@ -26,7 +27,7 @@ Addresses = Callable[[str], int]
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "square": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _CALLS = {name: (each.library, each.symbol) for name, each in PRIMITIVES.items()}
-_CALLS |= {"pow": ("c", "pow"), "multiply_add": ("llvm", "fmuladd")}
+_CALLS |= {"pow": ("c", "pow")}
 
 
 @dataclass
@@ -41,7 +42,7 @@ class _Scope:
 class Assembly:
     """`stored` gives the slot of each node that is to be read from memory and not computed."""
 
-    real, whole, truth, suffix = "double", "i64", "i1", "f64"
+    real, truth, suffix = "double", "i1", "f64"
 
     def __init__(self, layout: Layout, stored: Mapping[Node, int], kernel: Addresses) -> None:
         self.lines: list[str] = []
@@ -205,8 +206,6 @@ class Assembly:
         if operation in (*_COMPARISONS, "and", "or", "not"):
             condition = self._condition(operation, first, last)
             return self._select(condition, self._number(1), self._number(0))
-        if operation == "power_of_two":
-            return self._power_of_two(first)
         return self._call(operation, operands)
 
     def _select(self, condition: str, then: str, otherwise: str) -> str:
@@ -227,14 +226,6 @@ class Assembly:
             return self._compare("oeq", first, self._number(0))
         return self._emit(f"{operation} {self.truth} {self._is_true(first)}, {self._is_true(last)}")
 
-    def _power_of_two(self, exponent: str) -> str:
-        """Adding 2^52 puts the biased exponent in the lowest bits, whence it is shifted up."""
-        biased = self._emit(f"fadd {self.real} {exponent}, {self._number(2**52 + 1023)}")
-        bits = self._emit(f"bitcast {self.real} {biased} to {self.whole}")
-        places = self._emit(f"fptosi {self.real} {self._number(52)} to {self.whole}")
-        bits = self._emit(f"shl {self.whole} {bits}, {places}")
-        return self._emit(f"bitcast {self.whole} {bits} to {self.real}")
-
     def _call(self, operation: str, operands: list[str]) -> str:
         arguments = ", ".join(f"{self.real} {operand}" for operand in operands)
         library, symbol = _CALLS[operation]
@@ -253,24 +244,40 @@ class Assembly:
 class LaneAssembly(Assembly):
     """For vectors. Just before `out` lies a vector for each of the first `inputs` slots."""
 
-    real, whole, truth = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
-    suffix = f"v{LANES}f64"
-
     def __init__(
-        self, layout: Layout, stored: Mapping[Node, int], kernel: Addresses, inputs: int
+        self,
+        layout: Layout,
+        stored: Mapping[Node, int],
+        kernel: Addresses,
+        inputs: int,
+        width: int = LANES,
     ) -> None:
         super().__init__(layout, stored, kernel)
-        self._inputs = inputs
+        self._inputs, self._plain = inputs, Assembly(layout, stored, kernel)
+        self._plain.lines, self._plain.declarations = self.lines, self.declarations
+        self._set_width(width)
+
+    def _set_width(self, width: int) -> None:
+        self.lanes = lanes = Lanes(width, self.lines, self.declarations)
+        self.real, self.truth, self.suffix = lanes.real, lanes.truth, lanes.suffix
 
     def _number(self, value: float) -> str:
-        return f"<{', '.join([f'double {super()._number(value)}'] * LANES)}>"
+        return self.lanes.value(value).name
 
     def _load(self, slot: int, index: str) -> str:
         if slot < self._inputs:
             pointer = self._emit(f"getelementptr {self.real}, ptr %out, i64 {slot - self._inputs}")
             return self._emit(f"load {self.real}, ptr {pointer}, align 8")
-        first = self._emit(
-            f"insertelement {self.real} poison, double {super()._load(slot, index)}, i32 0"
-        )
-        mask = f"<{LANES} x i32> zeroinitializer"
-        return self._emit(f"shufflevector {self.real} {first}, {self.real} poison, {mask}")
+        return self.lanes.joined([Value(self.lanes, super()._load(slot, index))] * LANES).name
+
+    def _call(self, operation: str, operands: list[str]) -> str:
+        lanes = self.lanes
+        if operation in SPELLED:
+            return SPELLED[operation](Value(lanes, operands[0])).name
+        if lanes.width == 1 or _CALLS[operation][0] == "llvm":
+            return super()._call(operation, operands)
+        results = [
+            self._plain._call(operation, [lanes.lane(Value(lanes, x), at).name for x in operands])
+            for at in range(lanes.width)
+        ]
+        return lanes.joined([Value(lanes, each) for each in results]).name

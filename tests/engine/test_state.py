@@ -25,5 +25,5 @@ def test_scratch_carries_nothing_and_caches_change_nothing(name, method):
     settings = Settings(20, np.linspace(0, 20, 9), model._typed().recorded, 1, method)
     fresh, used = (Simulator(model._typed(), model.parameters, settings) for _ in range(2))
     used.run(0, 1)
-    spoil(used._idle[0].scratch)
+    spoil(used._idle[0].sim.scratch)
     np.testing.assert_array_equal(used.run(7, 1).values, fresh.run(7, 1).values)

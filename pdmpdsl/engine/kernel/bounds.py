@@ -72,9 +72,11 @@ def build_tree(sim: Sim) -> None:
         nodes = shifted(box.tree, bounding.level_starts[level])
         for first in range(0, count, FAN):
             total = 0.0
-            for child in range(first, first + FAN):
-                nodes[child] = total if child < count else INF
-                total += sums[child] if child < count else 0.0
+            store(nodes, first, spread(INF))
+            store(nodes, first + LANES, spread(INF))
+            for child in range(first, first + FAN if first + FAN < count else count):
+                nodes[child] = total
+                total += sums[child]
             sums[first >> FAN_BITS] = total
         count = (count + FAN - 1) >> FAN_BITS
     box.total = box.largest_total = total

@@ -7,13 +7,14 @@ import math
 from pdmpdsl.engine.kernel import intervals, numerics, randomness
 from pdmpdsl.engine.kernel.actions import note_excursions
 from pdmpdsl.engine.kernel.carrying import keep_final, take_state
-from pdmpdsl.engine.kernel.compiling import compiled, exported
+from pdmpdsl.engine.kernel.compiling import compiled, exported, inlined
 from pdmpdsl.engine.kernel.extremes import begin_watching, watch_until
 from pdmpdsl.engine.kernel.firing import begin_counting
-from pdmpdsl.engine.kernel.hitting import hit
+from pdmpdsl.engine.kernel.hitting import begin_hitting, hit, is_crowded
 from pdmpdsl.engine.kernel.instants import pass_start
+from pdmpdsl.engine.kernel.lanes import enter_lane, leave_lane, step_together
 from pdmpdsl.engine.kernel.numerics import INF, NAN, goes_on
-from pdmpdsl.engine.kernel.primitives import shifted
+from pdmpdsl.engine.kernel.primitives import shifted, sim_at
 from pdmpdsl.engine.kernel.randomness import begin_stream
 from pdmpdsl.engine.kernel.rates import weigh_all
 from pdmpdsl.engine.kernel.recording import record_before
@@ -24,15 +25,19 @@ from pdmpdsl.engine.kernel.stimuli import pass_knots, set_timed
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
 from pdmpdsl.engine.kernel.troughs import set_tolerances
 from pdmpdsl.engine.kernel.varying import take_parameters
+from pdmpdsl.engine.kernel.windows import EVERYTHING
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.output import Output
 from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.scratch import Tape
 from pdmpdsl.engine.state.structs import Floats
-from pdmpdsl.lowering import codes
+from pdmpdsl.engine.state.team import Team
+from pdmpdsl.lowering import codes, rows
 from pdmpdsl.lowering.codes import RUNNING
 
 _BY_CHANCE = 1000  # crossings, of which one may be doubtful in a random path
+_NEVER = 2**62
+_MOST_PATIENCE = 127
 
 
 @compiled
@@ -104,16 +109,14 @@ def _count_doubts(path: Path, output: Output) -> None:
 @compiled
 def _end_path(sim: Sim) -> None:
     """Run what thinning has left of a path by hitting times, and record it."""
-    output, path, segment, solver = sim.output, sim.path, sim.path.segment, sim.tables.solver
+    output, path, solver = sim.output, sim.path, sim.tables.solver
     if path.status == codes.UNBOUNDED_RATE and solver.may_stop_thinning:
         path.status = RUNNING
     if path.status == RUNNING and path.t < solver.until:
-        # The process is Markov, so another method may take over at any time.
         if solver.thins:
             output.adapted |= codes.LEFT_THINNING
-        if segment.stepper == codes.CLOSED_FORM:
-            segment.stepper = codes.EXPLICIT
-        hit(sim)
+        begin_hitting(sim)
+        hit(sim, EVERYTHING, _NEVER, INF)
     if path.status == codes.AGAIN:
         prepare_attempt(sim)
         return
@@ -138,43 +141,97 @@ def _end_path(sim: Sim) -> None:
 
 
 @compiled
-def _has_path_to_thin(sim: Sim) -> bool:
-    """Run paths until one is ready to be thinned, or none is left, or one does not finish."""
+def _hit_alone(team: Team, lane: int, stale: int, segments: int) -> None:
+    """Take so many more segments by the general routines, and then a lane, or else thinning."""
+    sim = sim_at(team.sims[lane])
+    if not hit(sim, stale, sim.path.control.segments + segments, team.crowd):
+        _end_path(sim)
+    elif not is_crowded(sim.path, team.crowd):
+        enter_lane(team, lane, sim)
+    else:
+        sim.output.adapted |= rows.LEFT_LANES
+        sim.path.segment.width = sim.path.segment.size
+        begin_thinning(sim)
+        if not sim.path.window.is_open:
+            _end_path(sim)
+
+
+@compiled
+def _take_back(team: Team, lane: int) -> None:
+    """Go on with a path that has left its lane. One that made no way there stays out longer."""
+    sim = sim_at(team.sims[lane])
+    stale, patience = leave_lane(team, lane, sim), team.patience[lane]
+    if sim.path.control.segments > team.entered[lane]:
+        team.patience[lane] = 0
+    elif patience < _MOST_PATIENCE:
+        team.patience[lane] = 2 * patience + 1
+    _hit_alone(team, lane, stale, 1 + (team.patience[lane] >> 1) if stale else 0)
+
+
+@inlined
+def _start_paths(team: Team, lane: int, sim: Sim) -> None:
+    """Run paths until one is in its lane or ready to be thinned, or none is left, or one fails."""
     window = sim.path.window
     while (
-        not window.is_open
+        not (window.is_open or team.stepping >> lane & 1)
         and sim.output.finished < sim.output.path_count
         and goes_on(sim.output, sim.path)
     ):
         if not (sim.path.replay.attempts or sim.path.replay.is_logging):
             _forget_attempts(sim)
         _begin_path(sim)
+        if team.narrow.step:
+            team.patience[lane] = 0
+            begin_hitting(sim)
+            _hit_alone(team, lane, EVERYTHING, 0)
+            continue
         if sim.tables.solver.thins:
             begin_thinning(sim)
         elif sim.split.is_used:
             run_split(sim)
         if not window.is_open:
             _end_path(sim)
-    return window.is_open != 0
 
 
-@exported
-def run_paths(sim: Sim) -> None:
-    """Run consecutive paths from `sim.path`, until all are done or one does not finish."""
-    while _has_path_to_thin(sim):
-        thin(sim)
-        _end_path(sim)
-
-
-@exported
-def run_pairs(one: Sim, other: Sim) -> None:
-    """Interleave two sets of paths for as long as both last; `run_paths` can take up the rest."""
-    while _has_path_to_thin(one) and _has_path_to_thin(other):
+@compiled
+def _thin_some(one: Sim, other: Sim, is_pair: bool) -> None:
+    if is_pair:
         thin_both(one, other)
-        if not one.path.window.is_open:
-            _end_path(one)
         if not other.path.window.is_open:
             _end_path(other)
+    else:
+        thin(one)
+    if not one.path.window.is_open:
+        _end_path(one)
+
+
+@exported
+def run_paths(team: Team) -> None:
+    """Run each lane's consecutive paths. One that does not finish ends its lane and all after."""
+    while True:
+        one = other = -1
+        done = 0.0
+        for lane in range(team.count):
+            sim = sim_at(team.sims[lane])
+            _start_paths(team, lane, sim)
+            if not goes_on(sim.output, sim.path):
+                team.count, team.stepping = lane, team.stepping & (1 << lane) - 1
+                break
+            if sim.path.window.is_open:
+                one, other = lane, one
+            done += sim.output.progress[0]
+        team.progress[0], stepping = done, team.stepping
+        if stepping and other < 0:
+            step_together(team)
+            for lane in range(team.count):
+                if (stepping ^ team.stepping) >> lane & 1:
+                    _take_back(team, lane)
+        elif one >= 0:
+            _thin_some(
+                sim_at(team.sims[one]), sim_at(team.sims[one if other < 0 else other]), other >= 0
+            )
+        else:
+            return
 
 
 @exported
@@ -211,7 +268,6 @@ def binomial_quantile(u: float, n: float, p: float) -> float:
 
 EXPORTS = (
     run_paths,
-    run_pairs,
     enclose,
     tanh,
     exprel,

@@ -11,6 +11,7 @@ from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.firing import fire, fire_plainly
 from pdmpdsl.engine.kernel.numerics import INF, TRUSTED_FALL, fail, goes_on, is_finite
 from pdmpdsl.engine.kernel.primitives import (
+    HAS_WIDE_REGISTERS,
     Vector,
     add_lanes,
     count_reached,
@@ -48,6 +49,7 @@ from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import FLOW, LANES, MOVE_WIDTH, RUNNING
 
 _NO_JUMP = -1
+_RETRY = 512  # implicit steps
 _TRUSTED_RISE = 1000  # a step's error in a rate function was judged by the multiplier that it had
 
 
@@ -134,7 +136,7 @@ def _choose(sim: Sim, functions: int, values: Vector, u: float) -> int:
     rates, transitions = sim.path.rates, sim.tables.transitions
     in_lane = spread(0.0)
     for at in range(0, transitions.count, LANES):
-        if functions <= LANES:
+        if HAS_WIDE_REGISTERS and functions <= LANES:
             placed = permute(values, transitions.function_at, at)
         else:
             placed = gather(sim.scratch.rate_values, transitions.function_at, at)
@@ -214,7 +216,8 @@ def _jump_until(sim: Sim, end: float, functions: int, restarts: bool) -> int:
 
         if restarts:
             _evaluate_rates(sim)
-        for first in range(0, functions if functions > LANES and not restarts else 0, LANES):
+        is_gathered = functions > LANES or not HAS_WIDE_REGISTERS
+        for first in range(0, functions if is_gathered and not restarts else 0, LANES):
             store(sim.scratch.rate_values, first, _interpolated(segment, first, estimate))
         values = (
             load(sim.scratch.rate_values, 0) if restarts else _interpolated(segment, 0, estimate)
@@ -270,18 +273,52 @@ def _may_turn_negative(sim: Sim) -> bool:
     return False
 
 
+@inlined
+def is_crowded(path: Path, crowd: float) -> bool:
+    return path.counter.taken > crowd * (path.control.segments + 8)
+
+
+@inlined
+def _retry_explicit_steps(path: Path) -> None:
+    """Go back to them if it is the jumps that end the steps. The watch on stiffness goes on."""
+    if path.segment.stepper == codes.IMPLICIT and path.reach < path.control.next_step:
+        path.segment.stepper, path.control.stiffness = codes.EXPLICIT, 0
+
+
 @compiled
-def hit(sim: Sim) -> None:
-    """Run the path to its end."""
-    path, box, rates, segment = sim.path, sim.path.box, sim.path.rates, sim.path.segment
-    transitions = sim.tables.transitions
+def begin_hitting(sim: Sim) -> None:
+    """Take over a path. The process is Markov, so that may be done at any time."""
+    path, rates, segment, transitions = (
+        sim.path,
+        sim.path.rates,
+        sim.path.segment,
+        sim.tables.transitions,
+    )
+    if segment.stepper == codes.CLOSED_FORM:
+        segment.stepper = codes.EXPLICIT
     segment.width = segment.size + transitions.function_count
     rates.threshold = next_threshold(path, sim.tables.randomness) if transitions.count else INF
     for function in range(transitions.function_count):
         rates.least[function] = INF
-    stale, box.is_clear = EVERYTHING, 0
+    path.box.is_clear = 0
+
+
+@compiled
+def hit(sim: Sim, stale: int, pause: int, crowd: float) -> bool:
+    """Run the path to its end, or pause it between two segments once it has had `pause` of them.
+
+    Implicit steps pause only for `crowd` times as many jumps. Returns whether it has paused.
+    """
+    path, box, rates, segment = sim.path, sim.path.box, sim.path.rates, sim.path.segment
+    transitions = sim.tables.transitions
     while path.t < sim.tables.solver.until and goes_on(sim.output, path):
         if stale & ~codes.CONDITIONS or path.t >= segment.end:
+            if crowd < INF and path.control.segments % _RETRY == 0:
+                _retry_explicit_steps(path)
+            if path.control.segments >= pause and (
+                segment.stepper == codes.EXPLICIT or is_crowded(path, crowd)
+            ):
+                return True
             is_disturbed = stale & ~codes.CONDITIONS != 0 or box.is_doubtful != 0
             box.is_doubtful = 0
             if stale == EVERYTHING or path.counter.taken > rates.summed + 256:
@@ -294,3 +331,4 @@ def hit(sim: Sim) -> None:
             stale = _run_window(sim, end)
             if stale == WINDOW_ENDS:
                 stale = finish_window(sim, end, crossing)
+    return False

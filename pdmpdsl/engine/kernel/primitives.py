@@ -13,9 +13,12 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pdmpdsl.engine.kernel.compiling import WORD, apart, numba_type, primitive
+from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.structs import Floats, Ints
 from pdmpdsl.lowering.codes import LANES
+from pdmpdsl.lowering.machine import host
 
+HAS_WIDE_REGISTERS = "+avx512f" in host()  # one of which holds a whole vector
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 _FLOATS, _INTS = numba_type(Floats).name, numba_type(Ints).name
@@ -103,6 +106,19 @@ def shift_right(bits: int, places: int) -> int:
 def rotate_left(bits: int, places: int) -> int: ...
 
 
+@primitive(lambda builder, bits: builder.ctpop(bits))
+def count_bits(bits: int) -> int: ...
+
+
+@primitive(lambda builder, bits: builder.cttz(bits, ir.IntType(1)(1)))
+def lowest_bit(bits: int) -> int:
+    """Return the place of the lowest bit that is set."""
+
+
+@primitive(lambda builder, address: builder.inttoptr(address, WORD.as_pointer()))
+def sim_at(address: int) -> Sim: ...
+
+
 class _VectorType(types.Type):
     pass
 
@@ -152,8 +168,13 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _count_reached(builder: Any, vector: Any, limits: Any) -> Any:
-    reached = builder.fcmp_ordered("<=", vector, limits)
-    return builder.ctpop(builder.zext(builder.bitcast(reached, ir.IntType(LANES)), WORD))
+    size, count = LANES if HAS_WIDE_REGISTERS else LANES // 2, WORD(0)
+    for first in range(0, LANES, size):  # joining two registers' truths takes longer than this
+        lanes = ir.VectorType(_INDEX, size)(list(range(first, first + size)))
+        parts = (builder.shuffle_vector(each, each, lanes) for each in (vector, limits))
+        reached = builder.bitcast(builder.fcmp_ordered("<=", *parts), ir.IntType(size))
+        count = builder.add(count, builder.ctpop(builder.zext(reached, WORD)))
+    return count
 
 
 def _add_lanes(builder: Any, vector: Any) -> Any:

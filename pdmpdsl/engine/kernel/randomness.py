@@ -71,6 +71,12 @@ def generate(stream: Stream) -> float:
     return _to_uniform(_next_bits(stream))
 
 
+@inlined
+def peek(stream: Stream) -> float:
+    """Return the uniform that `generate` will."""
+    return _to_uniform(wrapping_sum(rotate_left(wrapping_sum(stream.s0, stream.s3), 23), stream.s0))
+
+
 @compiled
 def _beyond_the_core(stream: Stream, randomness: Randomness, layer: int, x: float) -> float:
     """Finish a draw that fell in a layer's wedge or in the tail."""

@@ -204,9 +204,16 @@ def _judge(sim: Sim, switches: Switches, start: float, stop: float, is_finest: b
     return is_settled or (not has_left and _judge_by_series(path, switches, start, stop))
 
 
+@inlined
+def _shrinkage(gap: float, last_gap: float) -> float:
+    """Return the factor for the gap at the end of a bracket that has stayed where it was."""
+    factor = 1 - gap / last_gap
+    return factor if factor > 0 else 0.5
+
+
 @compiled
 def _refine(sim: Sim, switches: Switches, index: int, before: float, after: float) -> float:
-    """Narrow a crossing to neighbouring floats, by the Illinois method. A touch stays as it is."""
+    """Narrow a crossing to neighbouring floats, by Anderson and Björck's rule. A touch stays."""
     path, solver = sim.path, sim.tables.solver
     low, high = _walls(path.memory, switches, index)
     level, side = (low, 1.0) if switches.verdicts[index] == _FALLS else (high, -1.0)
@@ -227,11 +234,11 @@ def _refine(sim: Sim, switches: Switches, index: int, before: float, after: floa
         _evaluate_at(path, switches, t)
         gap = side * (switches.arguments[index] - level)
         if gap > 0:
+            gap_after *= _shrinkage(gap, gap_before) if streak >= 0 else 1.0
             before, gap_before, streak = t, gap, streak + 1 if streak > 0 else 1
-            gap_after *= 0.5 if streak > 1 else 1.0
         else:
+            gap_before *= _shrinkage(gap, gap_after) if streak <= 0 else 1.0
             after, gap_after, streak = t, gap, streak - 1 if streak < 0 else -1
-            gap_before *= 0.5 if streak < -1 else 1.0
         margin = resolution(solver, t) * (1 << 2 * (abs(streak) & 3))
 
 

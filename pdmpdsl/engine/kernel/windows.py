@@ -70,6 +70,14 @@ def close_window(sim: Sim, end: float) -> tuple[float, float]:
     return end, crossing
 
 
+@inlined
+def log_jump(sim: Sim, transition: int) -> None:
+    if sim.output.keeps_jumps:
+        append(sim.output, sim.path, sim.output.jumps, transition)
+    if sim.path.replay.is_logging:
+        append(sim.output, sim.path, sim.output.history, transition)
+
+
 @compiled
 def finish_jump(sim: Sim, transition: int, effects: int) -> int:
     """Finish a jump whose new state is in memory, and return what is now stale."""
@@ -80,10 +88,7 @@ def finish_jump(sim: Sim, transition: int, effects: int) -> int:
     if effects & WATCHED:
         watch_after_jump(sim, transition)
         effects &= ~WATCHED
-    if sim.output.keeps_jumps:
-        append(sim.output, path, sim.output.jumps, transition)
-    if path.replay.is_logging:
-        append(sim.output, path, sim.output.history, transition)
+    log_jump(sim, transition)
     if effects & (FLOW | CONDITIONS):
         path.reach = 0.75 * smaller(path.reach, sim.tables.solver.until) + (path.t - path.disturbed)
         path.disturbed = path.t
