@@ -29,6 +29,7 @@ PROBES = {
     "hh_patch": (2.5, "V"),
     "inhibitory_network": (8, "average"),
     "morris_lecar": (150, "V"),
+    "nicotinic_receptor": (5, "receptor.open"),
     "resurgent_na": (5.05, "Na.open"),
     "riedler_p1": (2.5, "V"),
     "riedler_p2": (0.2, "V"),
@@ -39,6 +40,7 @@ PROBES = {
 SMALLER = {"resurgent_na": {"N": 20}, "riedler_p2": {"N_Na": 300}}
 SMALLER["axon"] = {"compartments": 3, "diameter": 0.1, "length": 30}
 SMALLER["calcium_puff"] = {"receptors": 3}
+SMALLER["nicotinic_receptor"] = {"N": 20, "A": 3}
 SMALLER["dendrite"] = {"input_rate": 500}
 SMALLER["diffusion_grid"] = {"side": 3, "width": 6, "released": 30}
 SMALLER["inhibitory_network"] = {"cells": 5, "inhibition": 5}

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pdmpdsl.cli import arguments
 from pdmpdsl.cli.arguments import number, whole_number
 from pdmpdsl.errors import ArgumentError, Error
+from pdmpdsl.plot_kinds import PLOT_KINDS
 from pdmpdsl.wording import suggestion
 
 if TYPE_CHECKING:
@@ -129,10 +130,14 @@ def _add_output(add: Any) -> None:
     add("--plot", metavar="FILE", help="draw the result in a .png, .pdf or .svg file")
     add(
         "--plot-kind",
-        choices=("auto", "traces", "bands", "raster", "image", "sweep", "histogram", "dwell"),
+        choices=PLOT_KINDS,
         default="auto",
-        help="what to draw (auto)",
+        metavar="KIND",
+        help="what to draw (auto): %(choices)s",
     )
+    add("--plot-names", type=arguments.names, metavar="A,B", help="the names and events to draw")
+    add("--plot-gap", type=number, metavar="T", help="the shortest shut time between two bursts")
+    add("--plot-start", type=number, metavar="T0", help="where a spectrum or fluctuations start")
     add("--json", action="store_true", help="print the summary as JSON")
 
 
@@ -176,7 +181,7 @@ def _run(options: argparse.Namespace) -> int:
     _refuse_conflicts(options, stored)
     _check_outputs(options)
     keywords = {name: getattr(options, name) for name in _PASSED_ON}
-    keywords["keep_jumps"] |= options.table == "jumps" or options.plot_kind == "dwell"
+    keywords["keep_jumps"] |= options.table == "jumps" or options.plot_kind in ("dwell", "bursts")
     keywords["params"] = dict(options.set)
     keywords["clamp"] = _once_each("--clamp", options.clamp)
     keywords["output"] = options.output if stored else None
@@ -208,6 +213,12 @@ def _refuse_conflicts(options: argparse.Namespace, stored: bool) -> None:
             options.table != "values" and (stored or options.output is None)
         ),
         "--plot-kind needs --plot": options.plot_kind != "auto" and options.plot is None,
+        "--plot-names needs --plot": options.plot_names and options.plot is None,
+        "--plot-kind bursts and --plot-gap go together": (options.plot_kind == "bursts")
+        != (options.plot_gap is not None),
+        "--plot-gap must be positive": options.plot_gap is not None and options.plot_gap <= 0,
+        "--plot-start needs --plot-kind spectrum or fluctuations": options.plot_start is not None
+        and options.plot_kind not in ("spectrum", "fluctuations"),
         "--plot-kind sweep needs --sweep": options.plot_kind == "sweep" and not options.sweep,
         "--moments-only keeps no paths for that table or plot": options.moments_only
         and needs_paths,
@@ -248,7 +259,8 @@ def _deliver(result: Result, options: argparse.Namespace, stored: bool) -> None:
     with ExitStack() as last_first:
         last_first.callback(_print, result, options)
         if options.plot is not None:
-            last_first.callback(result.plot, options.plot, kind=options.plot_kind)
+            choices = {x: getattr(options, f"plot_{x}") for x in ("kind", "names", "gap", "start")}
+            last_first.callback(result.plot, options.plot, **choices)
         if options.output not in (None, "-") and not stored:
             last_first.callback(result.save, options.output, options.table)
 

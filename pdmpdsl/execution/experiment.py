@@ -12,6 +12,7 @@ from pdmpdsl.engine.records import Finals
 from pdmpdsl.errors import Error
 from pdmpdsl.execution import legends, starts
 from pdmpdsl.execution.parameters import Parameters, parameters_of
+from pdmpdsl.execution.schemes import constant_schemes
 from pdmpdsl.ir.model import TypedModel
 from pdmpdsl.loading import Model
 from pdmpdsl.results.columns import check_member, of_member, split_member
@@ -74,7 +75,8 @@ class Experiment:
         if onset is None:
             onset = legends.first_pulse(typed, parameters, protocol.settings.until)
         public = {name: parameters.first[name] for name in typed.settable}
-        return parameters, start, Point(public, onset, "", "", parameters.by_path)
+        schemes = constant_schemes(typed, parameters) if protocol.settings.keep_jumps else ()
+        return parameters, start, Point(public, onset, "", "", parameters.by_path, schemes)
 
     def warnings(self) -> list[str]:
         """Say what looks wrong in the start, or at either end of the sweep."""

@@ -22,7 +22,7 @@ from pdmpdsl.results.dataset_states import Namer, flat, log_of
 from pdmpdsl.results.legend import Legend
 from pdmpdsl.results.paths import Paths, owners
 from pdmpdsl.results.records import Outcome, Protocol, free_names
-from pdmpdsl.results.tally import Tally
+from pdmpdsl.results.tally import TRAIN_SUMS, Tally
 
 FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "pdmpdsl_format_version"
@@ -36,6 +36,7 @@ _TALLY_AXES = {
     "endings": ("tally_sum", "tally_ending"),
     "firings": ("tally_sum", "event_name", "tally_quantity"),
     "clusters": ("tally_cluster", "event_name"),
+    "trains": ("tally_train_row", "tally_train_column", "event_name"),
 }
 # A model's own name that is one of these gains an underscore.
 _RESERVED = (
@@ -96,6 +97,10 @@ def from_dataset(dataset: xr.Dataset) -> Outcome:
     if "tally_column" not in dataset.dims:  # format 1
         traces = dataset.variables["tally_traces"]
         traces.dims = tuple("tally_column" if dim == "recorded" else dim for dim in traces.dims)
+    if "tally_trains" not in dataset:  # format 1
+        dims = (*layout["axes"], *_TALLY_AXES["trains"])
+        shape = (*protocol.shape, 1 + TRAIN_SUMS, TRAIN_SUMS, len(legend.events))
+        dataset = dataset.assign(tally_trains=(dims, np.full(shape, np.nan)))
     fields = [
         flat(dataset, f"tally_{field}", layout["axes"], own) for field, own in _TALLY_AXES.items()
     ]
@@ -121,6 +126,7 @@ def _attributes(outcome: Outcome, layout: dict[str, Any]) -> dict[str, Any]:
         "sizes": sizes if protocol.moments_only else {**sizes, "path": protocol.paths},
         "waveforms": {name: len(times) for name, (times, _) in settings.waveforms.items()},
         "legend": asdict(outcome.legend),
+        "schemes": [point.schemes for point in outcome.points] * settings.keep_jumps,
         "points": [
             (None if np.ndim(x.onset) else x.onset, x.method, x.reason) for x in outcome.points
         ],

@@ -157,5 +157,7 @@ def read_points(
         values = {name: x[at] if isinstance(x, list) else x for name, x in plain.items()}
         values |= {name: x[at][0] if name in varied else x[at] for name, x in arrays.items()}
         onset = onsets[at] if onset is None and onsets is not None else onset
-        points.append(Point(values, onset, method, reason, {n: arrays[n][at] for n in varied}))
+        by_path = {name: arrays[name][at] for name in varied}
+        schemes = layout["schemes"][at] if layout.get("schemes") else ()
+        points.append(Point(values, onset, method, reason, by_path, schemes))
     return points

@@ -91,6 +91,7 @@ class Point:
     method: str
     reason: str
     by_path: Mapping[str, FloatArray] = field(default_factory=dict)  # the parameters that differ
+    schemes: Sequence[Mapping[str, Any]] = ()  # with kept jumps: see `constant_schemes`
 
     def part(self, start: int, stop: int) -> Point:
         onset = self.onset[start:stop] if isinstance(self.onset, np.ndarray) else self.onset

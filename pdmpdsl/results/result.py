@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from pdmpdsl import validate
 from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.errors import Error
-from pdmpdsl.results import dwell, files, tables
+from pdmpdsl.results import dwell, files, noise, tables, timing
 from pdmpdsl.results.columns import of_member, split_member
 from pdmpdsl.results.ragged import ByName, Firings, Jumps, Ragged, cells
 from pdmpdsl.results.records import Outcome
@@ -187,11 +187,38 @@ class Result:
         A sweep gives a sequence of arrays, one for each point.
         """
         level = None if level is None else validate.number("level", level)
-        found = [
-            dwell.dwell_times(self._outcome, name, level, point)
-            for point in range(self._protocol.points)
-        ]
-        return Ragged(cells(self._protocol.shape), found.__getitem__) if self.over else found[0]
+        return self._by_point(partial(dwell.dwell_times, self._outcome, name, level))
+
+    def bursts(self, name: str, gap: float) -> Any:
+        """Return a single channel's bursts: its openings, joined across shut times below `gap`.
+
+        They have `lengths`, `openings` and `open_times`. It needs `keep_jumps`.
+        """
+        gap = validate.positive("gap", gap)
+        return self._by_point(partial(dwell.bursts, self._outcome, name, gap))
+
+    def intervals(self, event: str, to: str | None = None) -> Any:
+        """Return the times from each firing of `event` to its next, or to the next of `to`,
+        pooled over the paths."""
+        end = event if to is None else to
+        return self._by_point(partial(timing.intervals, self._outcome, event, end))
+
+    def spectrum(self, name: str, *, start: float = 0, segment: float | None = None) -> Any:
+        """Estimate the power spectrum of the values from time `start` on, by Welch's method.
+
+        It has `frequency`, `density` and `density_se`. `segment` is a window's length in time.
+        """
+        start = validate.number("start", start)
+        segment = None if segment is None else validate.positive("segment", segment)
+        return self._by_point(partial(noise.spectrum, self._outcome, name, start, segment))
+
+    def fluctuations(self, name: str, *, start: float = 0) -> Any:
+        """Fit a parabola to the `variance` over the paths against the `mean`, from `start` on.
+
+        It has those two, and `unitary` and `channels`, with `unitary_se` and `channels_se`.
+        """
+        start = validate.number("start", start)
+        return self._by_point(partial(noise.fluctuations, self._outcome, name, start))
 
     def summary(self, onset: float | None = None) -> Summary:
         """Compute statistics of each recorded name and event. Latencies start at `onset`."""
@@ -203,15 +230,18 @@ class Result:
         *,
         kind: str = "auto",
         names: str | Sequence[str] | None = None,
+        gap: float | None = None,
+        start: float | None = None,
     ) -> Figure:
-        """Draw `traces`, `bands`, a `raster`, an `image`, a `sweep`, a `histogram` or `dwell`
-        times.
+        """Draw `traces`, `bands`, a `raster`, an `image`, a `sweep`, a `histogram`, `dwell` times,
+        `bursts`, `intervals`, a `duration`, `survival`, a `spectrum` or `fluctuations`.
 
         `names` chooses among the recorded names and the events. With a `file`, save it there.
+        `gap` and `start` are as in `bursts` and `spectrum`.
         """
         from pdmpdsl.results import plots
 
-        return plots.plot(self._outcome, file, kind, names)
+        return plots.plot(self._outcome, file, kind, names, gap, start)
 
     def to_xarray(self) -> xarray.Dataset:
         """Return the whole result as a Dataset, laid out as in a saved NetCDF file."""
@@ -235,6 +265,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    def _by_point(self, measure: Callable[[int], object]) -> Any:
+        found = list(map(measure, range(self._protocol.points)))
+        return Ragged(cells(self._protocol.shape), found.__getitem__) if self.over else found[0]
 
     def _moments(self, name: str) -> list[FloatArray]:
         moments = self._outcome.moments(name)

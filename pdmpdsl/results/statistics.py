@@ -17,19 +17,22 @@ from pdmpdsl.results.tally import Tally
 
 Statistic = Any  # a float, or an array with one axis for each swept parameter
 
-_ENOUGH_PATHS = 10  # to estimate an error from the differences between paths alone
+ENOUGH_PATHS = 10  # to estimate an error from the differences between paths alone
+_REGULAR = 1e-3  # below this coefficient of variation, sums of squared intervals lose its error
 _UNSEEN_PATHS = 3  # an outcome that is expected in this many paths is absent from one run in 20
 
 
 @dataclass(frozen=True)
 class ValueStatistics:
-    """These describe a recorded name at the last output time, and its extremes over all times."""
+    """These describe a recorded name at the last output time, and its extremes."""
 
     mean: Statistic
     mean_se: Statistic
     sd: Statistic
-    min: Statistic
+    min: Statistic  # at the output times
     max: Statistic
+    least: Statistic = np.nan  # between them too, if the run followed that
+    greatest: Statistic = np.nan
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class EventStatistics:
     interval: Statistic  # between consecutive firings
     interval_se: Statistic
     interval_sd: Statistic
+    rate: Statistic  # firings per unit of time that the paths ran, and per member
+    rate_se: Statistic
+    cv: Statistic  # the intervals' coefficient of variation
+    cv_se: Statistic
+    silent: Statistic  # how many paths the latency leaves out
 
 
 def stacked(tallies: Sequence[Tally], shape: tuple[int, ...]) -> Tally:
@@ -77,7 +85,7 @@ def group_statistics(tally: Tally, span: slice, average: int) -> ValueStatistics
 
 
 @np.errstate(all="ignore")
-def event_statistics(tally: Tally, event: int) -> EventStatistics:
+def event_statistics(tally: Tally, event: int, until: float, members: int) -> EventStatistics:
     count, first, latency, interval = np.moveaxis(tally.firings[:, event], 1, 0)
     paths, fired = count[0], first[0]
     # Agresti and Coull add two paths of each kind, which keeps the error from vanishing at 0 and 1.
@@ -87,10 +95,12 @@ def event_statistics(tally: Tally, event: int) -> EventStatistics:
     # Σn / Σn² × Σn is the number of paths that, in effect, supply the intervals.
     suppliers = interval[0] ** 2 / tally.clusters[2, event]
     freedom = np.where(suppliers > 1, np.maximum(suppliers - 1, 1), np.nan)
-    between_paths = np.sqrt(scatter * (1 + 1 / freedom)) / interval[0] * _student(freedom)
+    between_paths = np.sqrt(scatter * (1 + 1 / freedom)) / interval[0] * student(freedom)
     interval_error = np.where(
-        suppliers >= _ENOUGH_PATHS, between_paths, np.fmax(between_paths, independent_error)
+        suppliers >= ENOUGH_PATHS, between_paths, np.fmax(between_paths, independent_error)
     )
+    cv, cv_error = _variation(tally.trains[:, :, event], interval, suppliers, freedom)
+    rate, rate_error = _rate(tally, event, until, cv)
     return EventStatistics(
         *_plain(fired / paths, _sd(paths, tempered * (1 - tempered))),
         *mean_and_error(count, counted=True),
@@ -98,7 +108,43 @@ def event_statistics(tally: Tally, event: int) -> EventStatistics:
         *mean_and_error(latency),
         *_sd_and_error(latency),
         *_plain(mean_interval, interval_error, _sd(interval[0], interval[2])),
+        *_plain(rate / members, rate_error / members, cv, cv_error, paths - latency[0]),
     )
+
+
+def _rate(tally: Tally, event: int, until: float, cv: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Divide all the firings by all the time. One path is taken for a renewal process."""
+    (paths, count, squares), (stopped, stop) = tally.firings[:3, event, 0], tally.endings[:2, 1]
+    duration = (stopped * stop + (paths - stopped) * until) / paths
+    rate = count / duration
+    residuals = _scatter(tally.trains[1:4, :3, event], [np.ones_like(rate), rate * until, -rate])
+    error = _error_of_mean(paths, np.where(stopped > 0, residuals, squares), True)
+    alone = np.sqrt(cv**2 * count + 1 / 6) * student(count - 2)  # the ends add 1/6 to the variance
+    return rate, np.where(paths > 1, error, alone) / duration
+
+
+def _variation(
+    trains: FloatArray, intervals: FloatArray, suppliers: FloatArray, freedom: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Estimate the coefficient of variation, and its error as that of the mean interval is."""
+    size, mean, squares, cubes, _ = intervals
+    sd, sd_error = map(np.asarray, _sd_and_error(intervals))
+    cv, variance = sd / mean, squares / size
+    # An interval x moves log(cv) by ((x − mean)² − variance) / (2 variance) − (x − mean) / mean.
+    square = 1 / (2 * variance)
+    slopes = [square * mean**2 + 0.5, -2 * square * mean - 1 / mean, square]
+    scatter = _scatter(trains[4:, 3:], slopes) * (1 + 1 / freedom)
+    between_paths = cv * np.sqrt(scatter) / size * student(freedom)
+    of_mean = (cv**2 - cubes / squares / mean) / size
+    independent = np.sqrt(np.maximum((sd_error / mean) ** 2 + cv**2 * of_mean, 0))
+    is_enough = (suppliers >= ENOUGH_PATHS) & np.isfinite(between_paths)
+    error = np.where(is_enough, between_paths, np.fmax(between_paths, independent))
+    return cv, np.where(cv < _REGULAR, independent, error)
+
+
+def _scatter(products: FloatArray, slopes: Sequence[FloatArray]) -> FloatArray:
+    """Give the sum of squares of a linear function, from the sums of products of its terms."""
+    return np.maximum(np.einsum("i...,ij...,j...->...", slopes, products, slopes), 0)
 
 
 @np.errstate(all="ignore")
@@ -109,12 +155,12 @@ def mean_and_error(sample: FloatArray, counted: bool = False) -> list[Statistic]
 
 def _error_of_mean(size: FloatArray, squares: FloatArray, counted: bool) -> FloatArray:
     """Estimate a mean's error. Counts that agree may yet differ by one in a few unseen paths."""
-    seen = _sd(size, squares) * _student(size - 1)
+    seen = _sd(size, squares) * student(size - 1)
     unseen = _sd(size, np.full_like(size, _UNSEEN_PATHS * counted))
     return np.maximum(seen, unseen) / np.sqrt(size)
 
 
-def _student(freedom: FloatArray) -> FloatArray:
+def student(freedom: FloatArray) -> FloatArray:
     """Return the factor that makes two errors Student's 95% interval. It is 1 from 61 degrees."""
     if not np.any((freedom > 0) & (freedom < 61)):
         return np.ones_like(freedom)
@@ -140,7 +186,7 @@ def _sd_and_error(sample: FloatArray) -> list[Statistic]:
     kurtosis += (5 * kurtosis + 30 * skewness_squared) / size
     log_error = np.sqrt((kurtosis - (size - 3) / (size - 1)) / size) / 2
     # The interval is symmetric in log(sd), so its upper arm is the longer.
-    error = sd * np.expm1(2 * log_error) / 2 * _student(size - 1)
+    error = sd * np.expm1(2 * log_error) / 2 * student(size - 1)
     return _plain(sd, np.where(sd == 0, 0, error))
 
 

@@ -14,6 +14,8 @@ from pdmpdsl.arrays import FloatArray, IntArray
 from pdmpdsl.results.columns import Columns
 from pdmpdsl.results.paths import Paths, firings, owners
 
+TRAIN_SUMS = 6
+
 
 class Tally(NamedTuple):
     """This keeps each sample as its size, its mean, and its sums of powers 2, 3 and 4."""
@@ -23,6 +25,7 @@ class Tally(NamedTuple):
     endings: FloatArray  # (sample, jump count | stop time)
     firings: FloatArray  # (sample, events, count | first time | latency | interval)
     clusters: FloatArray  # (3, events): see `_clusters`
+    trains: FloatArray  # (means | 6 rows of sums of products, 6, events): see `_trains`
 
     @property
     def paths(self) -> int:
@@ -54,9 +57,10 @@ def tally(
     of the average over its members, and a group's event counts as one event.
     """
     samples, clusters = np.zeros((5, len(events.names), 4)), np.zeros((3, len(events.names)))
+    trains = np.zeros((1 + TRAIN_SUMS, TRAIN_SUMS, len(events.names)))
     for event, name in enumerate(events.names):
-        samples[:, event], clusters[:, event] = _event(
-            *firings(paths.events, events.span(name)), onset
+        samples[:, event], clusters[:, event], trains[..., event] = _event(
+            *firings(paths.events, events.span(name)), onset, paths.stop_times
         )
     values = paths.values[:, :, times]
     traces = [Tally.traces_of(values)]
@@ -73,6 +77,7 @@ def tally(
         np.stack([_sample(paths.jump_counts.astype(float)), _sample(stops)], axis=1),
         samples,
         clusters,
+        trains,
     )
 
 
@@ -83,6 +88,8 @@ def merge(a: Tally, b: Tally) -> Tally:
     squares = a.traces[1] + b.traces[1] + gap * gap * a.paths * share
     samples = _merge_samples(a.firings, b.firings)
     interval = samples[1, :, 3]
+    apart = b.trains[0] - a.trains[0]
+    products = a.trains[1:] + b.trains[1:] + apart[:, None] * apart * a.paths * share
     return Tally(
         np.stack([a.traces[0] + gap * share, squares]),
         np.stack(
@@ -91,12 +98,17 @@ def merge(a: Tally, b: Tally) -> Tally:
         _merge_samples(a.endings, b.endings),
         samples,
         _recentre(a, interval) + _recentre(b, interval),
+        np.concatenate([[a.trains[0] + apart * share], products]),
     )
 
 
 def _event(
-    offsets: IntArray, times: FloatArray, members: IntArray, onset: float | FloatArray
-) -> tuple[FloatArray, FloatArray]:
+    offsets: IntArray,
+    times: FloatArray,
+    members: IntArray,
+    onset: float | FloatArray,
+    stops: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     counts, path = np.diff(offsets), owners(offsets)
     first = times[offsets[:-1][counts > 0]]
     waits = times - (onset[path] if isinstance(onset, np.ndarray) else onset)
@@ -108,9 +120,21 @@ def _event(
     gaps, owner = np.diff(times)[follows], path[1:][follows]
     spans, intervals = np.bincount(owner, gaps).astype(float), _sample(gaps)
     samples = [_sample(counts.astype(float)), _sample(first), _sample(latencies), intervals]
-    return np.stack(samples, axis=1), _clusters(
-        spans, np.bincount(owner).astype(float), intervals[1]
-    )
+    clusters = _clusters(spans, np.bincount(owner).astype(float), intervals[1])
+    return np.stack(samples, axis=1), clusters, _trains(counts, stops, gaps, owner)
+
+
+def _trains(counts: IntArray, stops: FloatArray, gaps: FloatArray, owner: IntArray) -> FloatArray:
+    """Return the means over the paths, and the sums of products about them, of a path's firings,
+    whether it stopped and when, and the sums of its intervals to the powers 0, 1 and 2.
+
+    A rate and a coefficient of variation are functions of those means, which gives their errors.
+    """
+    powers = [np.bincount(owner, gaps**power, len(counts)) for power in range(3)]
+    sums = np.array([counts, ~np.isnan(stops), np.nan_to_num(stops), *powers], dtype=float)
+    means = sums[:, 0] + (sums - sums[:, :1]).mean(axis=1)
+    deviations = sums - means[:, None]
+    return np.vstack([means, np.einsum("ip,jp->ij", deviations, deviations)])
 
 
 def _sample(values: FloatArray) -> FloatArray:

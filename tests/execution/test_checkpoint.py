@@ -112,6 +112,12 @@ def test_starting_afresh_is_never_silent(run, interrupt):
         run(every=2)
 
 
+def test_a_resumed_run_keeps_its_extremes_and_the_values_at_events(run, interrupt):
+    options = {"seed": 1, "every": 1, "extremes": True, "event_values": True}
+    interrupt(**options)
+    assert_identical(run(resume=True, **options), run(output=None, **options))
+
+
 def test_a_long_run_that_fails_keeps_its_finished_paths(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_SAVE_SECONDS", 0)
     with pytest.raises(SimulationError, match=r"out\.finished\.nc") as caught:

@@ -24,9 +24,11 @@ def summarised(times, counts):
     """Summarise runs of an event, from its counts as (runs, paths) and each run's times."""
     tallies = []
     for run, firings in zip(times, counts, strict=True):
-        samples, clusters = _event(np.append(0, np.cumsum(firings)), np.ravel(run), 0)
-        tallies.append(Tally(*np.zeros((3, 1)), samples[:, None], clusters[:, None]))
-    return statistics.event_statistics(statistics.stacked(tallies, (len(tallies),)), 0)
+        offsets, stops = np.append(0, np.cumsum(firings)), np.full(len(firings), np.nan)
+        samples, clusters, trains = _event(offsets, np.ravel(run), np.zeros(offsets[-1]), 0, stops)
+        firing = samples[:, None], clusters[:, None], trains[..., None]
+        tallies.append(Tally(*np.zeros((2, 1)), np.zeros((5, 2)), *firing))
+    return statistics.event_statistics(statistics.stacked(tallies, (len(tallies),)), 0, 1, 1)
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -58,6 +60,15 @@ def test_intervals_when_each_path_has_its_own_pace(paths, spread):
     pace = random.uniform(1 - spread, 1 + spread, (500, paths, 1))
     times = np.cumsum(pace * random.exponential(size=(500, paths, 50)), axis=-1)
     assert coverage(summarised(times, np.full((500, paths), 50)), "interval", 1) >= 0.85
+
+
+@pytest.mark.parametrize("law", ["exponential", "normal", "lognormal"])
+@pytest.mark.parametrize("paths", [1, 3, 30])
+def test_the_coefficient_of_variation(law, paths):
+    times = np.cumsum(LAWS[law].rvs((200, paths, 60), random_state=1), axis=-1)
+    found = summarised(times, np.full((200, paths), 60))
+    assert coverage(found, "cv", LAWS[law].std() / LAWS[law].mean()) >= 0.85
+    assert np.median(found.cv_se) < (1.25 if paths == 30 else 2.5) * found.cv.std()
 
 
 @pytest.mark.parametrize(("paths", "rate"), [(3, 5), (20, 0.02), (20, 0.1)])

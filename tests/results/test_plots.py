@@ -25,6 +25,39 @@ def test_traces_have_units_and_counts_are_steps_at_their_jumps():
     assert set(result.jumps[0].t) < set(count.lines[0].get_xdata())
 
 
+def test_a_long_trace_hides_no_spike():
+    result = simulate("hh_patch", 2000, seed=1, record="V")
+    trace, raster = result.plot(names=["V", "spike"]).axes
+    times, values = trace.lines[0].get_data()
+    spikes = result.events["spike"][0]
+    assert all(values[np.abs(times - t) <= 2].max() >= 60 for t in spikes)
+    assert (result["V"] >= 60).sum() < 0.7 * len(spikes)
+    heights = raster.get_gridspec().get_height_ratios()
+    assert heights[1] <= heights[0] / 4
+
+
+def test_brief_openings_are_drawn_however_many_there_are():
+    brief = pdmpdsl.loads("channel G(1) { C <-> O @ 1, 1e7; open O }")
+    result = simulate(brief, 1e5, seed=1, keep_jumps=True)
+    assert result["G.open"].max() == 0
+    assert result.plot().axes[0].lines[0].get_ydata().sum() == 1000
+
+
+def test_an_image_hides_no_spike():
+    cells = "group cell(2) { var x = 0; dx/dt = 1; event top when x >= 2 + index { x = 0 } }"
+    image = simulate(pdmpdsl.loads(cells), 13, every=6.5).plot(kind="image").axes[0].images[0]
+    np.testing.assert_allclose(image.get_array(), [[0, 2, 2], [0, 3, 3]])
+
+
+def test_a_plot_of_samples_alone_says_so():
+    def remark(**options):
+        return simulate(model("gate"), 9, seed=1, **options).plot().axes[0].get_title("right")
+
+    assert remark() == ""
+    assert remark(extremes=False) == "at the output times only"
+    assert remark(every=3).startswith("shaded")
+
+
 def test_many_paths_give_bands_and_a_raster():
     result = simulate(model("poisson"), 2, paths=60, seed=1)
     band, raster = result.plot(names=["n", "third"]).axes
@@ -74,6 +107,9 @@ def test_what_cannot_be_drawn_is_explained(tmp_path):
     for options, message in [
         ({"kind": "raster"}, "nothing to draw"),
         ({"kind": "sweep"}, "needs the result of a sweep"),
+        ({"kind": "bursts"}, "needs the critical `gap`"),
+        ({"kind": "duration"}, "two events"),
+        ({"start": 1}, "takes a `start`"),
         ({"kind": "band"}, "did you mean `bands`"),
         ({"names": "X"}, "did you mean `x`"),
         ({"file": tmp_path / "figure.doc"}, "must end in"),

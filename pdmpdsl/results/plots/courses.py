@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.results.paths import Paths, firings, owners
 from pdmpdsl.results.plots.panels import (
     named,
+    remark,
     series_colours,
     series_names,
     spread_out,
@@ -24,6 +26,7 @@ _MOST_RASTER_ROWS = 100
 _MOST_SWEPT_RASTER_ROWS = 300
 _MOST_DRAWN_JUMPS = 100_000
 _MOST_BANDS = 12
+_FINE_OUTPUT = 200  # intervals; with so many, where an extreme lies in one cannot be seen
 
 
 def traces(outcome: Outcome, name: str, axes: Axes) -> None:
@@ -35,11 +38,8 @@ def traces(outcome: Outcome, name: str, axes: Axes) -> None:
     )
     for point, colour in enumerate(series_colours(protocol.points)):
         for path in range(shown):
-            points = course(outcome, name, outcome.paths_at(point).part(path, path + 1))
-            steps = "steps-post" if is_stepwise(outcome, name) else "default"
-            axes.plot(
-                *points, color=COLOURS[path] if distinct else colour, drawstyle=steps, **style
-            )
+            style["color"] = COLOURS[path] if distinct else colour
+            draw_path(outcome, name, outcome.paths_at(point).part(path, path + 1), axes, style)
     if shown < protocol.paths:
         axes.lines[0].set_label(f"the first {shown} of {protocol.paths:,} paths")
     if outcome.legend.is_count(name) and all(
@@ -93,8 +93,12 @@ def raster(outcome: Outcome, name: str, axes: Axes) -> None:
         axes.set_yticks([(k + 0.5) * shown - 0.5 for k in ticks], [labels[k] for k in ticks])
     else:
         whole_ticks(axes.yaxis)
+    if shown == 1 and not title:
+        axes.set_yticks([])
+        axes.spines.left.set_visible(False)
     part = f" (first {shown})" if shown < protocol.paths else ""
-    finish(outcome, axes, f"{label(name)} times by\n{title or 'path' + part}")
+    rows_are = f" times by\n{title or 'path' + part}" if title or shown > 1 else ""
+    finish(outcome, axes, label(name) + rows_are)
     axes.set_xlim(0, protocol.settings.until)
 
 
@@ -106,16 +110,45 @@ def is_stepwise(outcome: Outcome, name: str) -> bool:
     return outcome.legend.is_count(name) or outcome.legend.is_held(name)
 
 
-def course(outcome: Outcome, name: str, path: Paths) -> tuple[FloatArray, FloatArray]:
-    """Return a path at the output times, and if it only jumps, at its kept jumps too."""
+def draw_path(
+    outcome: Outcome, name: str, path: Paths, axes: Axes, style: dict[str, Any]
+) -> Line2D:
+    """Draw one path with all that is known of it between the output times."""
     column, times = outcome.recorded.span(name).start, outcome.protocol.settings.times
     values, jumps = path.values[column, 0], path.jumps
-    if jumps is None or not outcome.legend.is_held(name) or len(jumps.times) > _MOST_DRAWN_JUMPS:
-        return times, values
-    inside = (jumps.times > times[0]) & (jumps.times < times[-1])
-    times = np.concatenate([jumps.times[inside], times])
+    if jumps and outcome.legend.is_held(name) and len(jumps.times) <= _MOST_DRAWN_JUMPS:
+        inside = (jumps.times > times[0]) & (jumps.times < times[-1])
+        times, values = _merged(jumps.times[inside], jumps.values[inside, column], times, values)
+    elif path.extremes is None or not outcome.is_followed(name):
+        remark(axes, "at the output times only")
+    elif len(times) > _FINE_OUTPUT and np.diff(times).max() <= np.ptp(times) / _FINE_OUTPUT:
+        times, values = _with_extremes(times, values, *path.extremes[:, column, 0, 1:])
+    else:
+        remark(axes, "shaded: the range between output times")
+        low, high = (np.r_[values[0], side[1:]] for side in path.extremes[:, column, 0])
+        axes.fill_between(times, low, high, step="pre", color=style["color"], alpha=0.2, lw=0)
+    steps = "steps-post" if is_stepwise(outcome, name) else "default"
+    return axes.plot(times, values, drawstyle=steps, **style)[0]
+
+
+def _with_extremes(
+    times: FloatArray, values: FloatArray, least: FloatArray, greatest: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Put each extreme that the samples miss inside its interval."""
+    before, after = values[:-1], values[1:]
+    falls = after <= before  # and so is taken to peak first
+    shares = np.where([falls, ~falls], 2 / 3, 1 / 3)
+    is_missed = np.array([least < np.minimum(before, after), greatest > np.maximum(before, after)])
+    places = times[:-1] + shares * np.diff(times)
+    return _merged(places[is_missed], np.array([least, greatest])[is_missed], times, values)
+
+
+def _merged(
+    times: FloatArray, values: FloatArray, more_times: FloatArray, more_values: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    times = np.concatenate([times, more_times])
     order = np.argsort(times, kind="stable")
-    return times[order], np.concatenate([jumps.values[inside, column], values])[order]
+    return times[order], np.concatenate([values, more_values])[order]
 
 
 def finish(outcome: Outcome, axes: Axes, ylabel: str) -> None:

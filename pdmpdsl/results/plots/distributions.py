@@ -1,4 +1,4 @@
-"""Panels that are histograms: of a recorded name, and of its dwell times."""
+"""The histogram of a recorded name, and what all histograms share."""
 
 from __future__ import annotations
 
@@ -6,14 +6,12 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from pdmpdsl.arrays import FloatArray
 from pdmpdsl.display import quantity
 from pdmpdsl.errors import Error
-from pdmpdsl.results.dwell import dwell_times
 from pdmpdsl.results.plots.panels import named, series_colours, whole_ticks
-from pdmpdsl.results.plots.style import label, typeset
+from pdmpdsl.results.plots.style import typeset
 from pdmpdsl.results.records import Outcome
 
 _MOST_BINS = 60
@@ -33,15 +31,10 @@ def histogram(outcome: Outcome, name: str, axes: Axes) -> None:
     if not len(pooled):
         raise Error(f"`{name}` has no finite values to draw")
     whole = outcome.legend.is_count(name) and bool(np.all(pooled % 1 == 0))
-    bins = _bin_count(samples)
+    edges = even_edges(samples, whole)
     if whole:
-        width = math.ceil((np.ptp(pooled) + 1) / _MOST_BINS)
-        edges = np.arange(pooled.min() - 0.5, pooled.max() + width, width)
         whole_ticks(axes.xaxis)
-    else:
-        margin = 0 if np.ptp(pooled) > 1e-9 * abs(pooled[0]) else 0.05 * abs(pooled[0]) or 0.5
-        edges = np.linspace(pooled.min() - margin, pooled.max() + margin, bins + 1)
-    _draw(
+    draw_bars(
         axes,
         [np.histogram(part, edges)[0] / max(1, len(part)) / np.diff(edges) for part in samples],
         edges,
@@ -51,28 +44,21 @@ def histogram(outcome: Outcome, name: str, axes: Axes) -> None:
     axes.set_ylabel("probability" if whole else "probability density")
 
 
-def dwell(outcome: Outcome, name: str, axes: Axes) -> None:
-    """Draw dwell times on Sigworth and Sine's axes, where each exponential peaks at its mean."""
-    samples = [dwell_times(outcome, name, None, point) for point in range(outcome.protocol.points)]
+def even_edges(samples: list[FloatArray], whole: bool) -> FloatArray:
+    """Choose the bins of a histogram; those of `whole` numbers are centred on them."""
     pooled = np.concatenate(samples)
-    pooled = pooled[pooled > 0]
-    if not len(pooled):
-        raise Error(f"`{name}` has no complete stay away from 0 to draw; run for longer")
-    edges = np.geomspace(pooled.min() / 1.2, pooled.max() * 1.2, _bin_count(samples) + 1)
-    _draw(axes, [np.histogram(sample, edges)[0] for sample in samples], edges)
-    xlabel = label(f"dwell time in {name}", outcome.legend.time_unit)
-    axes.set(xscale="log", xlabel=xlabel, ylabel="stays (square-root scale)")
-    axes.set_yscale("function", functions=(lambda n: np.sqrt(np.abs(n)), np.square))
-    top = np.sqrt(axes.get_ylim()[1])
-    roots = np.asarray(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]).tick_values(0, top))
-    axes.set_yticks(np.square(roots[roots <= top]))
+    if whole:
+        width = math.ceil((np.ptp(pooled) + 1) / _MOST_BINS)
+        return np.arange(pooled.min() - 0.5, pooled.max() + width, width)
+    margin = 0 if np.ptp(pooled) > 1e-9 * abs(pooled[0]) else 0.05 * abs(pooled[0]) or 0.5
+    return np.linspace(pooled.min() - margin, pooled.max() + margin, bin_count(samples) + 1)
 
 
-def _bin_count(samples: list[FloatArray]) -> int:
+def bin_count(samples: list[FloatArray]) -> int:
     return int(np.clip(2.5 * max(map(len, samples)) ** (1 / 3), 5, _MOST_BINS))
 
 
-def _draw(axes: Axes, heights: list[FloatArray], edges: FloatArray) -> None:
+def draw_bars(axes: Axes, heights: list[FloatArray], edges: FloatArray) -> None:
     for height, colour in zip(heights, series_colours(len(heights)), strict=True):
         if len(heights) == 1:
             axes.stairs(height, edges, fill=True, color=colour, alpha=0.25)

@@ -27,6 +27,10 @@ def named(outcome: Outcome, name: str) -> str:
     return label(name, outcome.legend.unit(name))
 
 
+def remark(axes: Axes, text: str) -> None:
+    axes.set_title(label(text), loc="right", fontsize=8, color="0.3", pad=3)
+
+
 def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 

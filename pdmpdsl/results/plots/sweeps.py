@@ -49,9 +49,11 @@ def _event_curves(
     if not (repeats and np.all(found.fraction == 1)):
         curves.append((label(f"fraction of paths\nwith {name}"), found.fraction, found.fraction_se))
     if repeats:
-        curves.append((label(f"{name} count\nper path"), found.count, found.count_se))
-    curves.append((label(f"{name}\nlatency", unit), found.latency, found.latency_se))
-    curves.append((label(f"{name}\njitter", unit), found.jitter, found.jitter_se))
+        curves.append((label(f"{name}\nrate", unit and f"1/{unit}"), found.rate, found.rate_se))
+        curves.append((label(f"CV of {name}\nintervals"), found.cv, found.cv_se))
+    whose = "\nif it fires" if np.any(found.silent) else ""
+    curves.append((label(f"{name}\nlatency", unit) + whose, found.latency, found.latency_se))
+    curves.append((label(f"{name}\njitter", unit) + whose, found.jitter, found.jitter_se))
     return [curve for curve in curves if np.isfinite(curve[1]).any()]
 
 
