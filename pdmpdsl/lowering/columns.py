@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -91,7 +91,18 @@ class Columns(LaneAssembly):
     def _apply(self, node: Node, *operands: Value) -> Value:
         return Value(self.lanes, self._value(node, [each.name for each in operands]))
 
-    def evaluate(self, roots: Sequence[Node], point: Sequence[Value] = ()) -> list[Value]:
+    def fixed_parts(self, roots: Sequence[Node], continuous: int) -> dict[Node, Value]:
+        """Compute the operations in some formulas that do not vary along the flow."""
+        used = (node for node in self._used(roots) if not self._graph.reads[node] & continuous)
+        nodes = [node for node in used if node not in self._stored and self._graph.operands[node]]
+        return dict(zip(nodes, self.evaluate(nodes), strict=True))
+
+    def evaluate(
+        self,
+        roots: Sequence[Node],
+        point: Sequence[Value] = (),
+        ready: Mapping[Node, Value] | None = None,
+    ) -> list[Value]:
         """Compute some formulas, given the time and the variables if they read those."""
         graph, known, depths = self._graph, dict[Node, Value](), dict[Node, int]()
         turns: dict[tuple[int, bool, str], list[Node]] = defaultdict(list)
@@ -112,7 +123,7 @@ class Columns(LaneAssembly):
                 arguments = [known[graph.operands[node][0]] for node in pack]
                 known |= zip(pack, self._apply_to_each(pack[0], arguments), strict=True)
             for node in nodes:
-                known[node] = self._fused(node, known)
+                known[node] = (ready or {}).get(node) or self._fused(node, known)
         return [known[root] for root in roots]
 
     def _fused(self, node: Node, known: dict[Node, Value]) -> Value:

@@ -189,27 +189,32 @@ class Lanes:
         yield
         self.lines += [f"br label %{name}.end", f"{name}.end:"]
 
-    def split_exp(self, x: Value, scale: float = 1) -> tuple[Value, Value]:
-        """Write exp(scale x) as a power of two times 1 + g. Return the power and g."""
+    def halvings(self, x: Value, scale: float = 1) -> tuple[Value, Value]:
+        """Return the whole number k that is nearest to scale x / log(2), and 2 to its power."""
         shifted = self.multiply_add(x, scale / math.log(2), _ROUNDER)
-        doublings = shifted - _ROUNDER
-        rest = self.multiply_add(doublings, -_LOG_2_HEAD, x * scale)
-        rest = self.multiply_add(doublings, -_LOG_2_TAIL, rest)
+        whole = shifted - _ROUNDER
         # The ends of this range give the bits of zero and of infinity.
         shifted = self.smaller(self.larger(shifted, _ROUNDER - 1023), _ROUNDER + 1024)
         bits = self.emit(f"bitcast {self.real} {shifted} to {self.whole}")
         bits = self.emit(f"shl {self.whole} {bits}, {self._constant('i64', '52')}")
-        growth = self.multiply_add(rest * rest, self.polynomial(_SERIES, rest), rest)
-        return self.emit(f"bitcast {self.whole} {bits} to {self.real}"), growth
+        return whole, self.emit(f"bitcast {self.whole} {bits} to {self.real}")
+
+
+def _split_exp(x: Value) -> tuple[Value, Value]:
+    """Write exp(x) as a power of two times 1 + g. Return the power and g."""
+    lanes = x.lanes
+    whole, power = lanes.halvings(x)
+    rest = lanes.multiply_add(whole, -_LOG_2_TAIL, lanes.multiply_add(whole, -_LOG_2_HEAD, x))
+    return power, lanes.multiply_add(rest * rest, lanes.polynomial(_SERIES, rest), rest)
 
 
 def _exp(x: Value) -> Value:
-    power, growth = x.lanes.split_exp(x)
+    power, growth = _split_exp(x)
     return x.lanes.multiply_add(x.lanes.smaller(power, 2.0**1023), growth, power)
 
 
 def _expm1(x: Value) -> Value:
-    power, growth = x.lanes.split_exp(x)
+    power, growth = _split_exp(x)
     return x.lanes.multiply_add(x.lanes.smaller(power, 2.0**1023), growth, power - 1)
 
 
@@ -218,12 +223,15 @@ def _exprel(x: Value) -> Value:
 
 
 def _tanh(x: Value) -> Value:
+    """Add a multiple of log(2) / 2, whose tanh is (power - 1) / (power + 1), to a small rest."""
     lanes = x.lanes
-    power, growth = lanes.split_exp(x, 2)
-    power = lanes.smaller(power, 2.0**100)
-    return lanes.multiply_add(power, growth, power - 1) / lanes.multiply_add(
-        power, growth, power + 1
-    )
+    whole, power = lanes.halvings(x, 2)
+    power, rest = lanes.smaller(power, 2.0**100), lanes.multiply_add(whole, -math.log(2) / 2, x)
+    # Lambert's continued fraction gives the tanh of the rest as odd / even.
+    square, below, above = rest * rest, power - 1, power + 1
+    odd = rest * lanes.polynomial([10395, 1260, 21], square)
+    even = lanes.polynomial([10395, 4725, 210, 1], square)
+    return lanes.dot([above, below], [odd, even]) / lanes.dot([below, above], [odd, even])
 
 
 def _cosh(x: Value) -> Value:

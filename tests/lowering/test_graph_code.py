@@ -113,7 +113,7 @@ def test_each_operation_agrees_with_numpy_and_is_enclosed(name):
             assert low == high
 
 
-@pytest.mark.parametrize("name", ["exp", "exprel"])
+@pytest.mark.parametrize("name", ["exp", "exprel", "expm1", "tanh", "cosh"])
 def test_exponentials_in_vector_lanes_are_right_to_rounding(name):
     graph = Graph()
     roots = without_calls(graph, [graph.apply(name, graph.new_slot())])

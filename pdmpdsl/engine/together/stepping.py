@@ -46,7 +46,7 @@ def write_field(block: Block) -> None:
         block.store(block.pointer(block.row(index, rows.SLOPES), "%out"), slope)
 
 
-def _take_stage(block: Block, stage: int, point: list[Value]) -> list[Value]:
+def _take_stage(block: Block, stage: int, point: list[Value], fixed: dict[Node, Value]) -> list[Value]:
     """Return the slopes of the variables."""
     is_inline = _is_inline(block)
     for index, value in enumerate(point, -1):
@@ -55,7 +55,7 @@ def _take_stage(block: Block, stage: int, point: list[Value]) -> list[Value]:
     if not is_inline:
         block.call("field", stage)
         return [block.of(index, rows.SLOPES + stage) for index in block.variables]
-    slopes = block.evaluate(_field(block) if stage in WEIGHTED else block.formulas.flow, point)
+    slopes = block.evaluate(_field(block) if stage in WEIGHTED else block.formulas.flow, point, fixed)
     for index, slope in enumerate(slopes):
         block[block.row(index, rows.SLOPES + stage)] = slope
     return slopes[: len(block.variables)]
@@ -71,9 +71,10 @@ def _take_stages(block: Block) -> None:
     step = block[rows.STEP] = end - t
     block[rows.START], block[rows.BEFORE], block[rows.FRACTION] = t, t, 0
     first = [t, *(block[rows.MEMORY + 1 + index] for index in block.variables)]
+    fixed = block.fixed_parts(_field(block) * _is_inline(block), block.program.model.continuous)
     # The lanes that have their first slopes already get the same bits again.
     with lanes.if_any(block[rows.OUTCOME].equals(rows.DISTURBS)):
-        _take_stage(block, 0, first)
+        _take_stage(block, 0, first, fixed)
     latest, points = [block.of(index, rows.SLOPES) for index in block.variables], [first]
     for stage in range(1, rows.STAGES):
         step, node, weights = block[rows.STEP], _METHOD.nodes[stage], _METHOD.matrix[stage].tolist()
@@ -86,7 +87,7 @@ def _take_stages(block: Block) -> None:
                 earlier = lanes.dot(weights, block.slopes(index, stage - 1))
                 known = lanes.multiply_add(step, earlier, known)
             point.append(lanes.multiply_add(step * weights[stage - 1], slope, known))
-        latest = _take_stage(block, stage, point)
+        latest = _take_stage(block, stage, point, fixed)
         points += [point] * (stage in WEIGHTED)
     if block.width == 1:
         rates = block.each(lambda point: block.evaluate(_rate_functions(block), point), points)
