@@ -52,9 +52,9 @@ def compare(
 ) -> Row:
     """The median ratio of costs measured in turn, after one turn to warm up."""
     pairs = [(ours(), theirs()) for _ in range(1 + repeats)][1:]
-    ratio = statistics.median(a / b if at_most else b / a for a, b in pairs)
+    ratio = statistics.median(b / a if faster else a / b for a, b in pairs)
     first, second = (statistics.median(costs) for costs in zip(*pairs, strict=True))
-    return Row(work, first, second, unit, ratio, at_most or faster, at_most is None)
+    return Row(work, first, second, unit, ratio, at_most or faster, faster is not None)
 
 
 def require(what: str, measured: float, expected: float, tolerance: float) -> None:

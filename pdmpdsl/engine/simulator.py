@@ -30,7 +30,8 @@ from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import LANES
 from pdmpdsl.lowering.program import program_of
 
-_WORTH_LANES = 8000  # steps in a batch, which repay the setting up of all the lanes
+# Another workspace costs about as much as is saved on so many steps in lanes, or jumps in pairs.
+_STEPS_TO_REPAY, _JUMPS_TO_REPAY = 5000, 100_000
 
 
 class Simulator:
@@ -68,15 +69,20 @@ class Simulator:
         self._times = np.append(settings.times, np.inf)
         is_explicit = self._plan.method == "dopri5" and settings.uniforms is None
         self._has_lanes = is_explicit and can_step_together(program)
-        self._steps = 0.0  # the work in a recent path
+        self._paths_run = self._steps = self._jumps = 0  # the last two are of one recent path
         # ctypes releases the GIL for this call.
         self._run_paths = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(kernel_address("run_paths"))
 
     def _lanes_for(self, count: int) -> int:
         """Choose how many paths to run side by side, which changes none of them."""
-        if self._has_lanes and count > 2 and count * self._steps > _WORTH_LANES:
+        if (
+            self._has_lanes
+            and count > 2
+            and self._paths_run * self._steps > LANES * _STEPS_TO_REPAY
+        ):
             return min(count, LANES)
-        return 2 if (self._plan.thins or self._has_lanes) and count > 1 else 1
+        is_long = self._paths_run * (self._jumps - 4 * self._steps) > _JUMPS_TO_REPAY
+        return 2 if self._plan.thins and count > 1 and is_long else 1
 
     def run(self, first: int, count: int, control: Control | None = None) -> Batch:
         """Run paths `first` to `first + count - 1`. Any number of threads may call this at once."""
@@ -85,6 +91,7 @@ class Simulator:
         finals = np.empty((count, self._final_width))
         watched = self._workspace.watched
         extremes = np.empty((count * bool(watched), values.shape[2], self._columns, 2))
+        self._paths_run += count
         lanes = self._lanes_for(count)
         starts = [-(-count * lane // lanes) for lane in range(lanes + 1)]
         sims = [self._take_lane() for _ in range(lanes)]
@@ -99,7 +106,7 @@ class Simulator:
         if lanes > 2:
             team.progress = cells[1:]
         self._run_paths(team.address)
-        self._steps = sims[0].path.control.segments + sims[0].path.counter.taken / 8
+        self._steps, self._jumps = sims[0].path.control.segments, sims[0].path.counter.taken
         for done, sim in enumerate(sims, 1):
             if sim.path.status != codes.RUNNING:
                 return self._batch(first, values, finals, extremes, sims[:done])

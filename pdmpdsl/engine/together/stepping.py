@@ -46,7 +46,9 @@ def write_field(block: Block) -> None:
         block.store(block.pointer(block.row(index, rows.SLOPES), "%out"), slope)
 
 
-def _take_stage(block: Block, stage: int, point: list[Value], fixed: dict[Node, Value]) -> list[Value]:
+def _take_stage(
+    block: Block, stage: int, point: list[Value], fixed: dict[Node, Value]
+) -> list[Value]:
     """Return the slopes of the variables."""
     is_inline = _is_inline(block)
     for index, value in enumerate(point, -1):
@@ -55,7 +57,9 @@ def _take_stage(block: Block, stage: int, point: list[Value], fixed: dict[Node, 
     if not is_inline:
         block.call("field", stage)
         return [block.of(index, rows.SLOPES + stage) for index in block.variables]
-    slopes = block.evaluate(_field(block) if stage in WEIGHTED else block.formulas.flow, point, fixed)
+    slopes = block.evaluate(
+        _field(block) if stage in WEIGHTED else block.formulas.flow, point, fixed
+    )
     for index, slope in enumerate(slopes):
         block[block.row(index, rows.SLOPES + stage)] = slope
     return slopes[: len(block.variables)]
