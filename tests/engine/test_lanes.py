@@ -17,6 +17,11 @@ MODELS = {
         dw/dt = -w * exp(v) - exp(-v) * w / (1 + exp(2 * v))
         jump kick @ 0.2 {{ v = v - uniform(0, 1) }}
         event high when v > 0.7 {{ after 0.3 {{ w = 1 }} }}""",
+    "functions": f"""{CHANNEL}var v = 0.2; count n = 0
+        dv/dt = 1 - v^3 - K.open * v / 10 - abs(v - 0.5) / 5
+        jump a @ sqrt(1 + v) * erfc(v) + v^2.5 / (1 + v^2.5) + acos(v / 2) * sinh(v) {{ n += 1 }}
+        jump b @ max(0, v - 0.55) * exprel(-v) + (if v > 0.5 then log(2 * v) else 0) {{ n += 2 }}
+        event curved when atan(v) * cosh(v - 0.5) > 0.52 {{ n += 100 }}""",
     "lost and stiff": f"""{CHANNEL}var v = 1; var w = 1
         dv/dt = -3000 * pulse(5, 9) * (v^3 - 1) - K.open * v / 100
         dw/dt = -5 * w * v^2""",
@@ -53,7 +58,7 @@ def test_a_path_has_the_same_bits_in_any_company(run, name):
             assert (together[each][:, -1] == alone[each][:, -1]).all()
 
 
-@pytest.mark.parametrize("name", ["crossings", "edges", "bodies"])
+@pytest.mark.parametrize("name", ["crossings", "edges", "bodies", "functions"])
 def test_the_general_routines_find_the_same_path(run, name):
     until = 60 if "\n" not in MODELS[name] else 6
     options = {"paths": 12, "times": np.linspace(0, until, 30), "rtol": 1e-10, "extremes": True}
