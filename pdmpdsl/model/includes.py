@@ -85,6 +85,7 @@ def parse_with_includes(
         return result
 
     statements = tuple(_without_repeats(expanded(files[0].statements, "", "", set()), group_of))
+    mistakes.warnings += _unconnected(statements, group_of)
     unread = frozenset(name for each in files for name in each.unread)
     first_unit = next((each.first_unit for each in files if each.first_unit), None)
     whole = replace(
@@ -104,6 +105,31 @@ def _without_repeats(
             if other.span.file != node.span.file and _spelling(other) == _spelling(node):
                 continue
         yield node
+
+
+def _unconnected(
+    statements: Sequence[tree.Node], group_of: Mapping[tree.Node, str]
+) -> Iterator[tuple[Span, str]]:
+    """Find the ion values that one NMODL file takes as constants while another computes them."""
+    values = [  # an imported file is called <import of NAME>
+        node
+        for node in statements
+        if isinstance(node, tree.Value) and node.unit and node.span.file.lower().endswith(".mod>")
+    ]
+    computed: dict[tuple[str, str], list[str]] = {}
+    for node in values:
+        if node.keyword == "let":
+            stem = node.name.text.partition("_")[0]
+            computed.setdefault((group_of[node], stem), []).append(node.name.text)
+    for node in values:
+        key = node.name.text
+        if node.keyword == "param" and (sources := computed.get((group_of[node], key))):
+            value = " + ".join(sources) if key.startswith("i") else sources[0]
+            yield (
+                node.span,
+                f"`{key}` is a constant here, though another mechanism computes it; connect them "
+                f"with `let {key} = {value}`, or declare `param {key}` to keep it constant",
+            )
 
 
 def _spelling(parameter: tree.Value) -> list[Hashable]:

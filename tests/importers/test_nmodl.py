@@ -240,3 +240,17 @@ def test_damaged_files_are_refused_or_give_a_model(saved):
         except pdmpdsl.ModelError as error:
             outcomes.add(error.span.line >= 1 and "refused")
     assert outcomes == {True, "refused"}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pool_that_is_not_connected_draws_a_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pool.mod").write_text("""NEURON { SUFFIX pool  USEION ca WRITE cai }
+        STATE { cai }  BREAKPOINT { SOLVE s METHOD cnexp }  DERIVATIVE s { cai' = 1 }""")
+    (tmp_path / "can.mod").write_text("""NEURON { SUFFIX can  USEION ca READ cai
+        NONSPECIFIC_CURRENT i }  BREAKPOINT { i = cai * v }""")
+    cell = 'include "pool.mod"\ninclude "can.mod"\n'
+    with pytest.warns(pdmpdsl.ModelWarning, match="`let cai = cai_pool`"):
+        pdmpdsl.loads(cell)
+    pdmpdsl.loads(cell + "let cai = cai_pool")
+    pdmpdsl.loads(cell + "param cai [mM] = 1e-4")
