@@ -83,9 +83,10 @@ def plan_run(program: Program, settings: Settings) -> Plan:
         _automatic(program, settings) if asked == "auto" else (asked, "it was asked for")
     )
     if method == "split":
+        step = f"{settings.step:g} {program.model.time_unit}".rstrip()
         reason = (
-            f"approximate, of second order in its step of {settings.step:g}; "
-            "to test the step, halve it and see that the statistics stay"
+            f"approximate, of second order in its step of {step}; "
+            "to test the step, halve it and check that your statistics do not move"
         )
     thins = method in ("thinning", "mean") or reason == _DISTURBED
     stepper = codes.IMPLICIT if method == "radau5" else codes.EXPLICIT

@@ -231,3 +231,11 @@ def test_running_a_trough_again_does_not_change_the_odds(method):
     on = result["on"][:, 0] == 1
     assert_mean(on, 1 - math.exp(-1 - 0.5 * (math.cos(30) - math.cos(31))))
     assert result["x"][on, 0] == pytest.approx(np.exp(61 - 2 * result["flipped"][on, 0]), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_tie_is_left_though_the_rounding_shrinks_along_the_step(method):
+    model = pdmpdsl.loads("var p = 1\ndp/dt = -1\nevent back when p >= 1")
+    result = pdmpdsl.simulate(model, 1, method=method)
+    assert result["p"][0] == pytest.approx(1 - result.t, abs=1e-12)
+    assert not len(result.events["back"][0])

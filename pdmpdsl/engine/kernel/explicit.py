@@ -17,7 +17,6 @@ from pdmpdsl.engine.kernel.field import (
 from pdmpdsl.engine.kernel.numerics import is_finite
 from pdmpdsl.engine.kernel.primitives import bits_of, evaluate, float_of, shifted
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.engine.state.path import Segment
 from pdmpdsl.engine.state.tables import Butcher
 from pdmpdsl.lowering.codes import DEGREE, LANES
 
@@ -96,21 +95,22 @@ def embedded_error(sim: Sim) -> float:
 
 
 @compiled
-def step_times_eigenvalue(segment: Segment, method: Butcher) -> float:
-    """Estimate the stiffness from the last two stages (Hairer and Wanner II, section IV.2)."""
-    last, stages = method.stages - 1, method.stages
+def step_times_eigenvalue(sim: Sim, method: Butcher) -> float:
+    """Estimate the stiffness from the last two stages (Hairer and Wanner II, section IV.2).
+
+    Each variable counts in units of its tolerance, or a large slow one would hide a small fast one.
+    """
+    segment, last, stages = sim.path.segment, method.stages - 1, method.stages
     slope_gap = state_gap = 0.0
     for index in range(segment.size):
-        gap = 0.0
+        slopes, gap = shifted(segment.slopes, index), 0.0
+        change = change_in_step(segment, index)
+        scale = 1 / allowed_in_variable(sim.path, sim.tables.solver, index, change)
         for stage in range(last):
-            weight = (
-                method.matrix[last * stages + stage] - method.matrix[(last - 1) * stages + stage]
-            )
-            gap += weight * segment.slopes[stage * segment.stride + index]
-        state_gap += gap * gap
-        gap = (
-            segment.slopes[last * segment.stride + index]
-            - segment.slopes[(last - 1) * segment.stride + index]
-        )
-        slope_gap += gap * gap
+            weights = shifted(method.matrix, (last - 1) * stages + stage)
+            gap += (weights[stages] - weights[0]) * slopes[stage * segment.stride]
+        if gap != 0:
+            state_gap += (gap * scale) ** 2
+            gap = slopes[last * segment.stride] - slopes[(last - 1) * segment.stride]
+            slope_gap += (gap * scale) ** 2
     return math.sqrt(slope_gap / state_gap) if state_gap > 0 else 0.0

@@ -185,7 +185,10 @@ def _judge(sim: Sim, switches: Switches, start: float, stop: float, is_finest: b
         for index in range(0 if are_rates else switches.count):
             low, high = limits(path.memory, switches, index)
             band = rounding_of(switches, index) * (2 if low == high else 1)
-            switches.bands[index] = smaller(band, switches.bands[index]) if end else band
+            if not end:
+                switches.bands[index] = band
+            elif low != high:  # a tie must be left by more than the rounding where it starts
+                switches.bands[index] = smaller(band, switches.bands[index])
     if not are_rates:
         find_margins(sim, switches, start)
     expand_along(path, tape, start, stop, stop - start, 1)

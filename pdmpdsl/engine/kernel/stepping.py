@@ -99,7 +99,7 @@ def _watch_stiffness(sim: Sim) -> None:
     """Change the stepper on evidence that stability, and not accuracy, limits the step."""
     control, segment = sim.path.control, sim.path.segment
     if segment.stepper == codes.EXPLICIT:
-        wants_change = step_times_eigenvalue(segment, sim.tables.solver.explicit) > 1.5
+        wants_change = step_times_eigenvalue(sim, sim.tables.solver.explicit) > 1.5
     else:
         wants_change = segment.step * sim.path.factors.norm < 0.2
     if wants_change:
