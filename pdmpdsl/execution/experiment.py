@@ -33,7 +33,7 @@ class Experiment:
         self._model = _with_protocol_parameters(model, protocol)
         self.protocol = protocol
         typed = self.typed
-        first = self._parameters(0)  # refuses a wrong name before anything starts
+        first = self._first = self._computed(0)  # refuses a wrong name before anything starts
         self._extents = typed.geometry(first.first).extents
         sizes = legends.members(typed, self._extents)
         names = _recorded(typed, record, self._model._typed(), sizes)
@@ -59,6 +59,9 @@ class Experiment:
         )
 
     def _parameters(self, point: int) -> Parameters:
+        return self._computed(point) if point else self._first
+
+    def _computed(self, point: int) -> Parameters:
         given = {**self.protocol.params, **self.protocol.swept(point)}
         return parameters_of(self._model, self.typed, given, self.protocol.per_path)
 

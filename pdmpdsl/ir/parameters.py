@@ -60,7 +60,7 @@ class ParameterProgram:
         """Compute every parameter."""
         names = self._module.PARAMETERS
         fields = zip(names, self._run(given), strict=False)
-        return {name: x.copy() if np.ndim(x) else float(x) for name, x in fields}
+        return {name: x.copy() if getattr(x, "ndim", 0) else float(x) for name, x in fields}
 
     def indices(self, given: Values) -> dict[str, Any]:
         """Compute the sizes and the indices of the groups."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -162,6 +163,8 @@ class Model:
             raise Error(self._why_not_settable(name, model.settable))
         values = dict(model.parameter_values({n: _checked(model, n, x) for n, x in given.items()}))
         for name, value in values.items():
+            if isinstance(value, float) and math.isfinite(value):
+                continue  # a model may have thousands, and NumPy is slow on single numbers
             if not (is_finite := np.isfinite(value)).all():
                 member = f" in member {is_finite.argmin()}" if is_finite.ndim else ""
                 raise Error(

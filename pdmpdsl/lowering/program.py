@@ -80,11 +80,12 @@ class Program:
 
     def assumed_sizes(self, memory: FloatArray) -> FloatArray:
         layout, starts = self.layout, self.layout.slots.starts
+        largest = np.maximum.reduceat(np.append(np.abs(memory), 0), starts[:-1])
+        by_slot = np.where(np.diff(starts) > 0, largest, 0).tolist()
 
         def size(node: Node) -> float:
-            if (slot := layout.stored.get(node)) is None:
-                return layout.graph.numbers.get(node, 0)
-            return float(np.abs(memory[starts[slot] : starts[slot + 1]]).max(initial=0))
+            slot = layout.stored.get(node)
+            return layout.graph.numbers.get(node, 0) if slot is None else by_slot[slot]
 
         return np.repeat(self.formulas.sizes.given(size), self.flows.counts)
 

@@ -75,7 +75,7 @@ class AssumedSizes:
         graph, least = self._graph, dict[Node, float]()
         for node in self._cone:
             if graph.reads[node]:
-                least[node] = min((least[x] for x in graph.operands[node]), default=_USUAL_SIZE)
+                least[node] = min(map(least.__getitem__, graph.operands[node]), default=_USUAL_SIZE)
             else:
                 size = abs(constant(node))
                 least[node] = max(size, _LEAST_SIZE) if 0 < size < _USUAL_SIZE else _USUAL_SIZE

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import time
+from functools import lru_cache
+
 from pdmpdsl.errors import Error
 from pdmpdsl.io.quotas import free_memory
 
@@ -10,6 +13,12 @@ _ALWAYS_FITS = 2**24
 
 def available() -> int:
     """Return the bytes that this process can still take, within its and the machine's limits."""
+    return _free_during(int(10 * time.monotonic()))
+
+
+@lru_cache(maxsize=1)
+def _free_during(tenth_of_a_second: int) -> int:
+    """Ask the system, which takes longer than a short run does."""
     return max(free_memory(), _ALWAYS_FITS)
 
 
