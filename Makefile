@@ -7,7 +7,7 @@ demo: .venv/.base
 	$(BIN)/pdmpdsl run riedler_p1 --until 5 --seed 1 --plot spike.png
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ import sys
 from benchmarks import peers, scaling
 from benchmarks.against_c import against_c, nonlinear_flows
 from benchmarks.axon import axon
+from benchmarks.biomodels import biomodels
 from benchmarks.start_up import start_up
 
 BENCHMARKS = {
@@ -20,6 +21,7 @@ BENCHMARKS = {
         peers.neuron,
         peers.rebop,
         axon,
+        biomodels,
         scaling.threads,
         scaling.short_paths,
         scaling.large_schemes,

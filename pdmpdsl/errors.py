@@ -96,5 +96,6 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return a hint with the known name nearest to `name`, or "" if none is near."""
     names = sorted(known)
     nearest = [other for other in names if other.casefold() == name.casefold()]
+    nearest = nearest or [other for other in names if other.partition(".")[2] == name]
     nearest = nearest or difflib.get_close_matches(name, names, n=1)
     return f"did you mean `{nearest[0]}`?" if nearest else ""

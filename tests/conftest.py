@@ -1,7 +1,9 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
+import threading
 
 from hypothesis import HealthCheck, settings
 
@@ -18,3 +20,16 @@ settings.load_profile("seeded")
 if "PDMPDSL_CACHE_DIR" not in os.environ:
     os.environ["PDMPDSL_CACHE_DIR"] = tempfile.mkdtemp(prefix="pdmpdsl-tests-")
     atexit.register(shutil.rmtree, os.environ["PDMPDSL_CACHE_DIR"], ignore_errors=True)
+
+
+# Idle BLAS threads and frequent collections of SymPy's garbage would slow the suite by a tenth.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_sessionstart(session):
+    """Build the engine while parallel workers are still collecting their tests."""
+    if getattr(session.config.option, "numprocesses", None):
+        from pdmpdsl.engine.binary import kernel_address
+
+        threading.Thread(target=kernel_address, args=["run_paths"]).start()

@@ -42,7 +42,8 @@ def add_set(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=_setting,
         metavar="NAME=VALUE",
-        help="set a parameter, in its declared unit; may be repeated",
+        help="set a parameter, in its declared unit (GROUP.NAME=1,2,3 sets each member); "
+        "may be repeated",
     )
 
 
@@ -95,6 +96,8 @@ def assignment(text: str, form: str) -> tuple[str, str]:
     return name, value
 
 
-def _setting(text: str) -> tuple[str, float]:
+def _setting(text: str) -> tuple[str, float | list[float]]:
     name, value = assignment(text, "NAME=VALUE")
+    if "." in name and "," in value:  # a group's parameter, member by member
+        return name, [number(each) for each in value.split(",")]
     return name, number(value)

@@ -56,7 +56,8 @@ class Planner:
             return None
         point, first = divmod(self._row, self._paths)
         # Jobs shrink towards the end, so that the workers finish together.
-        share = max((self._end - self._row) / (4 * workers), _SHORTEST_JOB * self._usual)
+        share = (self._end - self._row) / (4 * workers if workers > 1 else 1)
+        share = max(share, _SHORTEST_JOB * self._usual)
         size = math.ceil(min(share, self._usual, self._largest, _MOST_BLOCKS * self._block))
         if first % self._block or size < self._block:
             size = min(size, self._block - first % self._block)

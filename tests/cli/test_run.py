@@ -144,3 +144,12 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_ends_the_run(call):
             shown += os.read(screen, 4096)
     os.close(screen)
     assert child.returncode == 130 and b"Traceback" not in shown
+
+
+def test_a_group_s_parameter_takes_a_list_and_its_names_are_suggested(tmp_path, capsys):
+    (file := tmp_path / "m.pdmp").write_text("group g(2) { param a = 1; var V = a; dV/dt = 0 }")
+    command = ["run", str(file), "--until", "1", "--every", "1", "--seed", "1"]
+    assert main([*command, "--set", "g.a=3,4", "--record", "g[1].V", "-o", "-"]) == 0
+    assert float(capsys.readouterr().out.split(",")[-1]) == 4
+    assert main([*command, "--record", "V"]) == 1
+    assert "did you mean `g.V`" in capsys.readouterr().err

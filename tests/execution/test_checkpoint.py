@@ -121,7 +121,8 @@ def test_a_resumed_run_keeps_its_extremes_and_the_values_at_events(run, interrup
 def test_a_long_run_that_fails_keeps_its_finished_paths(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_SAVE_SECONDS", 0)
     with pytest.raises(SimulationError, match=r"out\.finished\.nc") as caught:
-        simulate(model("fragile"), 1, paths=20_000, seed=2, every=1, output=tmp_path / "out.nc")
+        options = {"seed": 2, "every": 1, "workers": 1}  # so that a save comes before the failure
+        simulate(model("fragile"), 1, paths=20_000, output=tmp_path / "out.nc", **options)
     (file,) = tmp_path.iterdir()
     assert_identical(read(file), caught.value.result)
 

@@ -254,3 +254,14 @@ def test_a_pool_that_is_not_connected_draws_a_warning(tmp_path, monkeypatch):
         pdmpdsl.loads(cell)
     pdmpdsl.loads(cell + "let cai = cai_pool")
     pdmpdsl.loads(cell + "param cai [mM] = 1e-4")
+
+
+def test_each_channel_of_a_file_has_a_size_of_its_own(saved):
+    body = f"DERIVATIVE states {{ m' = ({INF} - m) / tau  n' = (0.5 - n) / tau }}"
+    text = mod(body, current="g * m * m + n", states="m n", initial=f"m = {INF}  n = 0.5")
+    model = pdmpdsl.loads(to_pdmp(saved(text)))
+    result = pdmpdsl.simulate(model, 1, params={"N_x": 7, "N_x_n": 3}, record=["x_m", "x_n"])
+    totals = [
+        sum(result[k] for k in result.settings["record"] if k.startswith(c)) for c in ("x_m", "x_n")
+    ]
+    assert (totals[0] == 7).all() and (totals[1] == 3).all()

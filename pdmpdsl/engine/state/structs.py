@@ -68,6 +68,12 @@ class Struct:
         return found
 
     @classmethod
+    @cache
+    def _word_count(cls) -> int:
+        position, last = next(reversed(cls.layout().values()))
+        return position + _words_in(last)
+
+    @classmethod
     def copied_from(cls, source: object, **fields: object) -> Self:
         """Take each field that is not given from the attribute of that name."""
         for name in cls.layout().keys() - fields.keys():
@@ -123,7 +129,4 @@ class Struct:
 
 
 def _words_in(kind: type) -> int:
-    if not issubclass(kind, Struct):
-        return 1
-    position, last = next(reversed(kind.layout().values()))
-    return position + _words_in(last)
+    return kind._word_count() if issubclass(kind, Struct) else 1

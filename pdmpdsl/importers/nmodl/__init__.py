@@ -136,7 +136,8 @@ def _populations(
     parts = conductances.parts(currents)
     populations: list[Population] = []
     fractions: dict[Formula, Formula] = {}
-    keys = Names(WORDS)
+    keys, sizes = Names(WORDS), Names(equations.quantities)
+    common = sizes.invent(f"N_{mechanism.suffix}")
     for group in groups:
         own = {
             part: conductances.expanded(part) or {}
@@ -145,22 +146,20 @@ def _populations(
         }
         title = "".join(labels[each.states[0]] for each in group)
         key = keys.invent(f"{mechanism.suffix}_{title}" if groups[1:] else mechanism.suffix)
-        size = (
-            Names(equations.quantities).invent(f"N_{mechanism.suffix}")
-            if not populations
-            else populations[0].size
-        )
+        size = sizes.invent(f"N_{key}") if groups[1:] else common
         population = Population(key, size, group, labels, list(own.values()), mechanism.origin)
         population.hold_rates(equations, "V", _VOLT)
         populations.append(population)
         fractions |= {part: population.fraction(terms) for part, terms in own.items()}
     for current in currents:
         conductances.rewrite(current, fractions.__getitem__)
-    for population in populations[:1]:
+    if populations:
         comment = "not given in the file; it changes only the noise"
-        equations.quantities[population.size] = Quantity(
+        equations.quantities[common] = Quantity(
             "param", number(_CHANNELS), mechanism.origin, comment
         )
+    for population in populations if groups[1:] else ():
+        equations.quantities[population.size] = Quantity("param", name(common), mechanism.origin)
     equations.forget()
     return populations
 
