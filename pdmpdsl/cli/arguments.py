@@ -30,7 +30,9 @@ def add_command(commands: Any, name: str, summary: str, example: str) -> argpars
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", metavar="MODEL", help="a .pdmp file, a generated module or a bundled model's name"
+        "model",
+        metavar="MODEL",
+        help="a .pdmp file, a generated module, a file that `import` takes, or a bundled model",
     )
 
 

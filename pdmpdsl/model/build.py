@@ -52,6 +52,7 @@ def build_model(
     model = _assembled(parsed, file, evaluator.context, values, channels, dynamics)
     doubts.check_trials(model, evaluator.context)
     doubts.check_hidden_parameters(evaluator.context)
+    doubts.check_idle_overrides(evaluator.context, file)
     model = clamped(model, clamps, evaluator) if clamps else model
     return replace(model, unused=_unused(names, file), warnings=tuple(mistakes.warnings))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from pdmpdsl.errors import did_you_mean
 from pdmpdsl.model import functions
 from pdmpdsl.model.context import Context
 from pdmpdsl.model.symbolic import TIME, SymbolicModel
@@ -55,6 +56,19 @@ def check_hidden_parameters(context: Context) -> None:
                 f"to give each member a copy, move the `include` into `{inner.group}`"
             )
             context.mistakes.warnings.append((inner.span, message))
+
+
+def check_idle_overrides(context: Context, file: str) -> None:
+    """Warn of a parameter that nothing uses, and that is named nearly as an included one is."""
+    names, inclusions = context.names, context.inclusions
+    parameters = [each for each in names.declarations if each.kind == "param"]
+    included = {each.local_name for each in parameters if each.span.file in inclusions.places}
+    replaced = {name for _, name in inclusions.replaced}
+    for each in parameters if included else ():
+        is_idle = each not in names.used and each.local_name not in replaced
+        if each.span.file == file and is_idle and (hint := did_you_mean(each.local_name, included)):
+            message = f"`{each.local_name}` is never used, and replaces no included parameter"
+            context.mistakes.warnings.append((each.span, f"{message}; {hint}"))
 
 
 def _is_unit(text: str) -> bool:

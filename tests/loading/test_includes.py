@@ -1,6 +1,7 @@
 """`include`: what it means, what it refuses, and that nothing later needs the files."""
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -123,3 +124,11 @@ def test_depth_and_size_are_limited():
     half = "#" * (limits.MODEL_CHARACTERS // 2)
     with pytest.raises(pdmpdsl.ModelError, match=r"main\.pdmp:2:9: .*longer than the limit"):
         load('include "a.pdmp"\ninclude "b.pdmp"', a=half, b=half)
+
+
+def test_a_misspelt_override_draws_a_warning():
+    part = "param g_leak = 1; param spare = 0; var x = 1; dx/dt = -g_leak * x"
+    with pytest.warns(pdmpdsl.ModelWarning, match="`gleak` is never used.*did you mean `g_leak`"):
+        load('include "part.pdmp"\nparam gleak = 2', part=part)
+    with warnings.catch_warnings(action="error"):
+        load('include "part.pdmp"\nparam g_leak = 2; param spare = 1; param hold = 0', part=part)
