@@ -188,3 +188,8 @@ def test_a_crossing_fires_once_where_a_long_step_and_a_stiff_flow_differ_in_slop
     text = f"var x = 0; count n = 0; dx/dt = 1e4 * (sin(t) - x); event up when x >= 0.5 {body}"
     expected = np.pi / 6 + 2 * np.pi * np.arange(5)
     np.testing.assert_allclose(split(text, 30, 0.4).events["up"][0], expected, atol=0.02)
+
+
+@pytest.mark.parametrize("text", ["reaction 2 A -> 0 @ 1", "var x = 0; reaction 0 -> A @ -x"])
+def test_a_total_rate_of_minus_zero_gives_no_jump(text):
+    assert split(f"count A = 0; {text}", 1, 0.1).final["A"] == 0

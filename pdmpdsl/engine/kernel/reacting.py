@@ -120,7 +120,8 @@ def react(sim: Sim, start: float, end: float, first: int, last: int) -> None:
     _build_tree(sim)
     clock = start
     while clock < end:
-        clock += exponential(path.stream, sim.tables.randomness) / sim.split.room.tree[1]
+        total = abs(sim.split.room.tree[1])  # a rate of n (n - 1) / 2 is minus zero at n = 0
+        clock += exponential(path.stream, sim.tables.randomness) / total
         clock = clock if path.status == RUNNING and clock < end else INF
         while sample < last and sim.output.times[sample] < clock:
             row, sample = snapshot(sim, sample), sample + 1
