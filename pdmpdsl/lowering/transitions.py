@@ -34,6 +34,15 @@ def _inverted(count: int, holders: IntArray, items: IntArray) -> Rows:
     return Rows(count, *np.divmod(np.unique(items * size + holders), size))
 
 
+def _net(movers: IntArray, moved: IntArray, amounts: IntArray) -> tuple[IntArray, ...]:
+    """Add up a transition's changes to one place, as member 0 has in `A -> cell[0].A`."""
+    places = movers * (moved.max(initial=0) + 1) + moved
+    _, firsts, which = np.unique(places, return_index=True, return_inverse=True)
+    totals = np.zeros_like(amounts)
+    np.add.at(totals, firsts[which], amounts)
+    return movers[totals != 0], moved[totals != 0], totals[totals != 0]
+
+
 class TransitionTable:
     """Every member's transitions. Its attributes are those of `engine.state.tables.Transitions`."""
 
@@ -67,7 +76,7 @@ class TransitionTable:
             for at, each in enumerate(transitions)
             for x in _references(at, each.change, each.change_indices)
         ]
-        movers, moved, amounts = layout.resolve(axes, changes)
+        movers, moved, amounts = _net(*layout.resolve(axes, changes))
         self.changes = Rows(self.count, movers, moved, amounts)
         transition_of = np.full(actions.tiling.size + 1, -1)
         transition_of[self.actions] = np.arange(self.count)

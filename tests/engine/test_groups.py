@@ -139,3 +139,10 @@ def test_assignments_to_one_member_by_link_and_by_index_are_refused():
     text = "group c(3) { links chain; var x = 0; event e at 1 { other.x += 1; c[1].x += 1 } }"
     with pytest.raises(pdmpdsl.ModelError, match="assigned twice"):
         batch(text, 2, [])
+
+
+@pytest.mark.parametrize(("method", "step"), [("auto", None), ("dopri5", None), ("split", 0.1)])
+def test_a_move_from_a_member_to_itself_leaves_no_range(method, step):
+    text = "group c(2) { count A = 1 in 0 .. 2; reaction A -> c[0].A @ 50 }"
+    values, _ = batch(text, 1, ["c[0].A", "c[1].A"], method, step=step)
+    assert values.ravel().tolist() == [2, 0]
