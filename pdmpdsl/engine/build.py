@@ -26,9 +26,6 @@ def _linked_kernel() -> llvm.ModuleRef:
     for export in EXPORTS:
         modules.append(llvm.parse_assembly(export.inspect_llvm()))
         modules[-1].get_function(export.native_name).name = PREFIX + export.__name__
-        for function in modules[-1].functions:
-            if not function.is_declaration:  # the function and Numba's wrapper round it
-                function.add_function_attribute("alwaysinline")
     for module in modules:
         kernel.link_in(module)
     for value in (*kernel.functions, *kernel.global_variables):

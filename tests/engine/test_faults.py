@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+import pdmpdsl
 from pdmpdsl import ModelWarning, SimulationError, loads, simulate
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
@@ -164,3 +165,16 @@ def test_tide(run):
 def test_winding_phase(run):
     result = unless_warned(run, "phase", "winding_phase", 1e6, times=[1e6])
     assert result is None or result["phase"][0, 0] == pytest.approx(0.19**0.5 * 1e6, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "dopri5", "radau5"])
+def test_a_tiny_variable_fed_by_a_difference_of_large_ones_does_not_crawl(method):
+    text = """
+        var free = 2e5; var a = 0; var b = 0
+        da/dt = 1e-3 * t; db/dt = 1e-3 * (2e5 - free) + 1e-9 * a - 600 * b
+        dfree/dt = 1e-3 * (2e5 - free) - 600 * b
+    """
+    result = pdmpdsl.simulate(pdmpdsl.loads(text), 100, method=method, rtol=1e-9)
+    # All that `a` has fed in is in `b`, or missing from `free`.
+    made = result["b"][0, -1] + 2e5 - result["free"][0, -1]
+    assert made == pytest.approx(1e-12 * 100**3 / 6, rel=0.02)

@@ -172,15 +172,13 @@ class Routine:
     def translate(self) -> llvm.ModuleRef:
         signature = _signature(self.function)
         options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-        jitted = numba.njit(signature, **options)(self.function)
+        jitted = numba.njit(signature, forceinline=self.is_inlined, **options)(self.function)
         text = jitted.inspect_llvm(signature.args)
         if self.is_vectorised:  # LLVM reads a loop's hints from the branch that closes it
             text = re.sub(r"(?m)^  br [^!\n]*$", r"\g<0>, !llvm.loop !9000", text) + _VECTOR_HINTS
         module = llvm.parse_assembly(text)
         defined = module.get_function(jitted.overloads[signature.args].fndesc.mangled_name)
         defined.name = self.symbol
-        if self.is_inlined:
-            defined.add_function_attribute("alwaysinline")
         return module
 
 
@@ -229,7 +227,7 @@ def inlined(function: Function) -> Function:
 
 def exported(function: Callable[..., Any]) -> Any:
     """Make a function of the kernel callable by Python and by a model's machine code."""
-    return numba.cfunc(_signature(function), **_OPTIONS)(function)
+    return numba.cfunc(_signature(function), forceinline=True, **_OPTIONS)(function)
 
 
 def primitive(emit: Callable[..., Any]) -> Callable[[Function], Function]:

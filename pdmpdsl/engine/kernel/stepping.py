@@ -114,11 +114,22 @@ def _watch_stiffness(sim: Sim) -> None:
         sim.output.adapted |= codes.WENT_STIFF
 
 
-@inlined
-def _has_deep_error(path: Path, worst: int) -> bool:
-    if worst >= path.segment.size or not path.control.depths[worst]:
+@compiled
+def _excuses_rounding(sim: Sim) -> bool:
+    """Allow for the rounding of the slopes, where that may be what has failed a step: in a deep
+    variable, or in a very short step. Tell whether the same step now deserves another try."""
+    path, control, segment, worst = sim.path, sim.path.control, sim.path.segment, sim.scratch.worst
+    if worst >= segment.size:
         return False
-    return abs(path.segment.initial[worst]) < 1e-4 * path.control.peaks[worst]
+    is_deep = control.depths[worst] and abs(segment.initial[worst]) < 1e-4 * control.peaks[worst]
+    is_short = sim.tables.equations.jacobian_code and segment.step < 1e-6 * sim.tables.solver.span
+    if not (is_deep or is_short):
+        return False
+    before = control.absolute[worst]
+    allow_for_rounding(sim)
+    return control.absolute[worst] > 2 * before + sim.tables.solver.rtol * abs(
+        path.memory[1 + worst]
+    )
 
 
 @compiled
@@ -163,8 +174,8 @@ def _adaptive_step(sim: Sim) -> None:
             return
         rejections += 1
         path.factors.uses_left = 0
-        if rejections == 1 and _has_deep_error(path, sim.scratch.worst):
-            allow_for_rounding(sim)
+        if rejections == 1 and _excuses_rounding(sim):
+            continue
         step, growth = smaller(step, segment.step) * larger(factor, 0.2), 1.0
 
 

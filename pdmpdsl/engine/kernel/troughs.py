@@ -10,8 +10,8 @@ from __future__ import annotations
 from pdmpdsl.engine.kernel.compiling import compiled, vectorised
 from pdmpdsl.engine.kernel.implicit import update_jacobian
 from pdmpdsl.engine.kernel.linear import has_growing_mode
-from pdmpdsl.engine.kernel.numerics import EPSILON, INF, doubt, fail, tolerance
-from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
+from pdmpdsl.engine.kernel.numerics import EPSILON, INF, copy, doubt, fail, tolerance
+from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
@@ -50,10 +50,11 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
 
 @compiled
 def allow_for_rounding(sim: Sim) -> None:
-    """Keep a deep variable's tolerance above the rounding of the terms of its slope, which the
+    """Keep each variable's tolerance above the rounding of the terms of its slope, which the
     Jacobian reveals; otherwise one that rests at zero by cancellation would stop the steps."""
     path, equations, control = sim.path, sim.tables.equations, sim.path.control
-    locate(path, path.segment.start)
+    path.memory[0] = path.segment.start
+    copy(shifted(path.memory, 1), path.segment.initial, path.segment.size)
     update_jacobian(sim)
     for entry in range(equations.entry_count):
         term = sim.scratch.newton.entries[entry] * path.memory[1 + equations.columns[entry]]

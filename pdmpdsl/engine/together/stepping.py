@@ -128,12 +128,15 @@ def _make_dense(block: Block, scales: list[Scale]) -> Value:
     return lanes.multiply_add(0, lanes.dot([1] * len(ratios), ratios), lanes.larger(*ratios))
 
 
-def _is_stiff(block: Block) -> Value:
+def _is_stiff(block: Block, scales: list[Scale]) -> Value:
     """Compare the last two stages, as `explicit.step_times_eigenvalue` does, if jumps are rare."""
     lanes, weights = block.lanes, (_METHOD.matrix[_LAST] - _METHOD.matrix[_LAST - 1]).tolist()
     slopes = [block.slopes(index) for index in block.variables]
     states = [lanes.dot(weights, each) for each in slopes]
     gaps = [each[_LAST] - each[_LAST - 1] for each in slopes]
+    if len(scales) > 1:
+        units = [1 / scale.tolerance for scale in scales]
+        states, gaps = ([x * u for x, u in zip(xs, units, strict=True)] for xs in (states, gaps))
     is_stiff = lanes.dot(gaps, gaps) > 1.5**2 * lanes.dot(states, states)
     return is_stiff & (_IMPLICIT_PAYS * block[rows.STEP] < block[rows.REACH])
 
@@ -175,7 +178,7 @@ def write_step(block: Block) -> None:
     stands = block[rows.OUTCOME].equals(rows.INSIDE)
     block[rows.SPENT] += lanes.where(stands, error, 0)
     block[rows.SEGMENTS] += lanes.where(stands, 1, 0)
-    evidence = lanes.larger(block[rows.STIFFNESS] + lanes.where(_is_stiff(block), 1, -1), 0)
+    evidence = lanes.larger(block[rows.STIFFNESS] + lanes.where(_is_stiff(block, scales), 1, -1), 0)
     block.update(rows.STIFFNESS, stands, evidence)
     for index in block.variables:  # what was assigned to one that moves is no longer its value
         rounding = block.program.layout.address(block.formulas.ties.first_slot) + 1 + index
