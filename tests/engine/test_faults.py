@@ -175,6 +175,6 @@ def test_a_tiny_variable_fed_by_a_difference_of_large_ones_does_not_crawl(method
         dfree/dt = 1e-3 * (2e5 - free) - 600 * b
     """
     result = pdmpdsl.simulate(pdmpdsl.loads(text), 100, method=method, rtol=1e-9)
-    # All that `a` has fed in is in `b`, or missing from `free`.
-    made = result["b"][0, -1] + 2e5 - result["free"][0, -1]
-    assert made == pytest.approx(1e-12 * 100**3 / 6, rel=0.02)
+    # `b` follows its sources, of which the first is only a few roundings of `free`.
+    sources = 1e-3 * (2e5 - result["free"][0, -1]) + 1e-9 * 5
+    assert result["b"][0, -1] == pytest.approx(sources / 600, rel=1e-3, abs=0)

@@ -117,12 +117,12 @@ def _watch_stiffness(sim: Sim) -> None:
 @compiled
 def _excuses_rounding(sim: Sim) -> bool:
     """Allow for the rounding of the slopes, where that may be what has failed a step: in a deep
-    variable, or in a very short step. Tell whether the same step now deserves another try."""
+    variable, or in a short step. Tell whether the same step now deserves another try."""
     path, control, segment, worst = sim.path, sim.path.control, sim.path.segment, sim.scratch.worst
     if worst >= segment.size:
         return False
     is_deep = control.depths[worst] and abs(segment.initial[worst]) < 1e-4 * control.peaks[worst]
-    is_short = sim.tables.equations.jacobian_code and segment.step < 1e-6 * sim.tables.solver.span
+    is_short = sim.tables.equations.jacobian_code and segment.step < 1e-4 * sim.tables.solver.span
     if not (is_deep or is_short):
         return False
     before = control.absolute[worst]
