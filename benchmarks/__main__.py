@@ -24,6 +24,7 @@ BENCHMARKS = {
         biomodels,
         scaling.threads,
         scaling.short_paths,
+        scaling.pending_bodies,
         scaling.large_schemes,
         scaling.memory,
         start_up,

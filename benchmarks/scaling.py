@@ -12,6 +12,7 @@ from benchmarks.memory import jumps_memory, moments_memory
 from benchmarks.timing import Cost, Row, compare, per_jump, seconds
 
 _TINY = "var x = 0; dx/dt = G.open - x; channel G(1) { C <-> O @ 1 + x, 2; open O }"
+_DELAYED = "param wait = 1; count n = 0; jump order @ 1e4 { after exponential(wait) { n += 1 } }"
 _MEMBRANE = "var V = 0\ndV/dt = 20 * X.open / X.size * (50 - V) + 10 * sin(t) - V\n"
 
 
@@ -37,6 +38,13 @@ def short_paths() -> Iterator[Row | str]:
         "ns",
         at_most=100,
     )
+
+
+def pending_bodies() -> Iterator[Row | str]:
+    """A cost that grows as the logarithm of the number waiting gives a ratio of 2.5."""
+    model = pdmpdsl.loads(_DELAYED)
+    many, few = (per_jump(model, 100, params={"wait": wait}) for wait in (10, 0.01))
+    yield compare("A delayed birth with 100,000 pending / 100", many, few, "ns", at_most=2.5)
 
 
 def _gates(states: int) -> str:
