@@ -2,6 +2,7 @@ import atexit
 import gc
 import os
 import shutil
+import signal
 import tempfile
 import threading
 
@@ -21,6 +22,10 @@ if "PDMPDSL_CACHE_DIR" not in os.environ:
     os.environ["PDMPDSL_CACHE_DIR"] = tempfile.mkdtemp(prefix="pdmpdsl-tests-")
     atexit.register(shutil.rmtree, os.environ["PDMPDSL_CACHE_DIR"], ignore_errors=True)
 
+
+# A shell's background job ignores Ctrl-C, and the tests that send one would wait for ever.
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Idle BLAS threads and frequent collections of SymPy's garbage would slow the suite by a tenth.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -131,6 +130,7 @@ def test_a_closed_pipe_ends_quietly(call):
 
 
 def test_a_terminal_gets_a_progress_bar_and_ctrl_c_ends_the_run(call):
+    pty = pytest.importorskip("pty")  # Windows has none
     pdmpdsl.simulate(model("gate"), 1)
     screen, terminal = pty.openpty()
     command = python_m("run gate.pdmp --until 1e12 --max-jumps 1e15")
