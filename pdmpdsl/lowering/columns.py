@@ -36,6 +36,7 @@ class Columns(LaneAssembly):
     def __init__(self, layout: Layout, kernel: Addresses, width: int) -> None:
         super().__init__(layout, layout.stored, kernel, 0, width)
         self.width = width
+        self.graph = self._graph = layout.graph.copy()  # to which this code may add
 
     @contextmanager
     def defining(self, name: str) -> Iterator[None]:

@@ -234,13 +234,25 @@ def _tanh(x: Value) -> Value:
     return lanes.dot([above, below], [odd, even]) / lanes.dot([below, above], [odd, even])
 
 
+def _sigmoid(x: Value) -> Value:
+    """Return 1 / (1 + exp(x)), with one division: Padé's exp(rest) is a ratio itself."""
+    lanes = x.lanes
+    whole, power = lanes.halvings(x)
+    rest = lanes.multiply_add(whole, -math.log(2), x)
+    square = rest * rest
+    odd = lanes.polynomial([1 / 2, 1 / 66, 1 / 15840], square)
+    even = lanes.polynomial([1, 5 / 44, 1 / 792, 1 / 665280], square)
+    above, below = lanes.multiply_add(rest, odd, even), lanes.multiply_add(-rest, odd, even)
+    return below / lanes.multiply_add(power, above, below)
+
+
 def _cosh(x: Value) -> Value:
     grown = _exp(x)
     return x.lanes.multiply_add(0.5, grown, 0.5 / grown)
 
 
 SPELLED: dict[str, Callable[[Value], Value]] = {
-    each.__name__[1:]: each for each in (_exp, _expm1, _exprel, _tanh, _cosh)
+    each.__name__[1:]: each for each in (_exp, _expm1, _exprel, _tanh, _sigmoid, _cosh)
 }
 _IN_LANES = {"add", "sub", "mul", "div", "neg", "square", "sqrt", "where", "abs", "max", *SPELLED}
 _IN_LANES |= {"load", "unless_nan", "lt", "le", "eq", "and", "or", "not"}

@@ -15,6 +15,7 @@ STAGES = 7  # of dopri5
     STEP,
     END,
     CLEAR,  # the fraction of the step in which no switch changes and no instant comes
+    GOAL,  # the fraction that would have to be clear for the lane to go on, or NaN
     FRACTION,  # of the step that is behind
     THRESHOLD,
     UNIFORM,  # that will choose the next transition
@@ -34,7 +35,7 @@ STAGES = 7  # of dopri5
     LARGEST_STEP,
     GRAIN,
     MEMORY,
-) = range(25)
+) = range(26)
 
 # The rows of each component of the segment. FINAL is its value at the latest stage, and the last
 # two kinds take several rows.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pdmpdsl.engine.kernel.detecting import NO_CROSSING, UNSURE, cross_detector, find_detector, integrated_rate
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.extremes import watch_until
 from pdmpdsl.engine.kernel.firing import fire_plainly
@@ -31,12 +32,17 @@ from pdmpdsl.lowering import codes, rows
 from pdmpdsl.lowering.codes import DEGREE, LANES, MOVE_WIDTH, RUNNING
 
 _LARGEST = 1e289
-_EVIDENCE = 20  # of stiffness, at which `stepping.py` takes over the watch
 
 
 @inlined
 def _component(team: Team, lane: int, index: int) -> Floats:
     return shifted(team.block, (team.first_component + index * rows.COMPONENT_ROWS) * LANES + lane)
+
+
+@inlined
+def _copy_limits(team: Team, lane: int, sim: Sim, switch: int) -> None:
+    own = shifted(team.block, (team.first_limit + 2 * switch) * LANES + lane)
+    own[0], own[LANES] = limits(sim.path.memory, sim.scratch.stateful, switch)
 
 
 @compiled
@@ -55,7 +61,7 @@ def enter_lane(team: Team, lane: int, sim: Sim) -> None:
     own[rows.EDGE * LANES], own[rows.SPENT * LANES] = path.edge, control.spent
     own[rows.STOP * LANES] = smaller(path.edge, next_due(path.pending.heap))
     own[rows.STIFFNESS * LANES] = control.stiffness
-    own[rows.MOST_STIFFNESS * LANES] = _EVIDENCE if solver.may_switch else _LARGEST
+    own[rows.MOST_STIFFNESS * LANES] = codes.STIFF_EVIDENCE if solver.may_switch else _LARGEST
     own[rows.SEGMENTS * LANES] = team.entered[lane] = control.segments
     own[rows.MOST_SEGMENTS * LANES] = control.segments | 4095  # to show progress and watch the pace
     own[rows.RTOL * LANES], own[rows.ATOL * LANES] = solver.rtol, solver.atol
@@ -63,12 +69,12 @@ def enter_lane(team: Team, lane: int, sim: Sim) -> None:
     for index in range(path.segment.size):
         part, depth = _component(team, lane, index), control.depths[index]
         part[rows.PEAK * LANES] = control.peaks[index]
-        part[rows.DEEPEST * LANES] = 1.0 if depth == 0 else 1e-100 if depth == 1 else 1e-280
+        floor = codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR
+        part[rows.DEEPEST * LANES] = floor if depth else 1.0
         part[rows.LOWEST * LANES] = larger(slots.lowest[1 + index], -_LARGEST)
         part[rows.HIGHEST * LANES] = smaller(slots.highest[1 + index], _LARGEST)
     for index in range(sim.scratch.stateful.count):
-        at = (team.first_limit + 2 * index) * LANES
-        own[at], own[at + LANES] = limits(path.memory, sim.scratch.stateful, index)
+        _copy_limits(team, lane, sim, index)
     team.stepping |= 1 << lane
 
 
@@ -118,6 +124,30 @@ def _observe(team: Team, lane: int, sim: Sim, t: float, blur: float) -> None:
         watch_until(sim.output, sim.path, t)
 
 
+@compiled
+def _clear_the_way(team: Team, lane: int, sim: Sim) -> int:
+    """Take a lane towards its goal if at most a detector is in the way. Return its outcome."""
+    own, segment = shifted(team.block, lane), sim.path.segment
+    start, goal = own[rows.FRACTION * LANES], own[rows.GOAL * LANES]
+    end = goal + 1e-3 * (goal - start)  # since the goal will be found again, to rounding
+    if not own[rows.START * LANES] + end * own[rows.STEP * LANES] < own[rows.STOP * LANES]:
+        return rows.ADOPT
+    _copy_segment(team, lane, sim)
+    for index in range(segment.size):
+        sim.path.control.absolute[index] = _component(team, lane, index)[rows.ABSOLUTE * LANES]
+    switch = find_detector(sim, team.is_detector, start, goal, end)
+    if switch == UNSURE:
+        return rows.ADOPT
+    if switch != NO_CROSSING:
+        # The general routines may take over from where the lane stands, so that must be past it.
+        past = own[rows.FRACTION * LANES] = 0.5 * (cross_detector(sim, switch, start, goal) + goal)
+        own[rows.THRESHOLD * LANES] -= integrated_rate(sim, start, past)
+        own[rows.MEMORY * LANES] = segment.start + past * segment.step
+        _copy_limits(team, lane, sim, switch)
+    own[rows.CLEAR * LANES], own[rows.OUTCOME * LANES] = end, rows.INSIDE
+    return rows.INSIDE if sim.path.status == RUNNING else rows.ADOPT
+
+
 @inlined
 def _follow(team: Team, lane: int, sim: Sim) -> int:
     """Act on a lane's outcome, and return what it is then."""
@@ -125,6 +155,8 @@ def _follow(team: Team, lane: int, sim: Sim) -> int:
     outcome, t = int(own[rows.OUTCOME * LANES]), own[rows.MEMORY * LANES]
     is_observed = (sim.output.times[path.samples] < t) | sim.output.watch.is_on
     if outcome < 0:
+        if not likely(outcome != rows.ADOPT):
+            return _clear_the_way(team, lane, sim)
         if not likely(is_observed == 0) and outcome == rows.ENDED:
             # A sample within rounding of here may belong to an instant that is just ahead.
             blur = 16 * resolution(sim.tables.solver, t) + path.schedule.blur

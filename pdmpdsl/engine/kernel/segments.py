@@ -25,7 +25,7 @@ def _closed_value(segment: Segment, index: int, elapsed: float) -> float:
 
 
 @inlined
-def _terms_about(segment: Segment, index: int, x: float, scale: float, power: int) -> float:
+def terms_about(segment: Segment, index: int, x: float, scale: float, power: int) -> float:
     """Return the coefficient of s**power in the polynomial at x + scale * s."""
     terms, stride = segment.coefficients, segment.stride
     c1, c2 = terms[index], terms[stride + index]
@@ -34,12 +34,14 @@ def _terms_about(segment: Segment, index: int, x: float, scale: float, power: in
         return segment.initial[index] + x * (c1 + x * (c2 + x * (c3 + x * c4)))
     if power == 1:
         return scale * (c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4)))
-    return scale * scale * (c2 + x * (3 * c3 + x * 6 * c4))
+    if power == 2:
+        return scale * scale * (c2 + x * (3 * c3 + x * 6 * c4))
+    return scale * scale * scale * (c3 + x * 4 * c4 if power == 3 else scale * c4)
 
 
 @inlined
 def polynomial_at(segment: Segment, index: int, fraction: float) -> float:
-    return _terms_about(segment, index, fraction, 1.0, 0)
+    return terms_about(segment, index, fraction, 1.0, 0)
 
 
 @inlined
@@ -52,7 +54,7 @@ def value_at(segment: Segment, index: int, t: float) -> float:
 @inlined
 def slope_at(segment: Segment, index: int, t: float) -> float:
     """Return the slope of a component of a numerical segment."""
-    return _terms_about(segment, index, (t - segment.start) / segment.step, 1 / segment.step, 1)
+    return terms_about(segment, index, (t - segment.start) / segment.step, 1 / segment.step, 1)
 
 
 @vectorised
@@ -79,10 +81,10 @@ def _hull(segment: Segment, index: int, start: float, end: float) -> Interval:
     x, scale = (start - segment.start) / segment.step, (end - start) / segment.step
     first = polynomial_at(segment, index, x)
     last = polynomial_at(segment, index, (end - segment.start) / segment.step)
-    linear = _terms_about(segment, index, x, scale, 1)
+    linear = terms_about(segment, index, x, scale, 1)
     second = first + linear / 4
-    third = first + linear / 2 + _terms_about(segment, index, x, scale, 2) / 6
-    fourth = last - _terms_about(segment, index, x + scale, scale, 1) / 4
+    third = first + linear / 2 + terms_about(segment, index, x, scale, 2) / 6
+    fourth = last - terms_about(segment, index, x + scale, scale, 1) / 4
     low = smaller(smaller(smaller(first, last), second), smaller(third, fourth))
     return low, larger(larger(larger(first, last), second), larger(third, fourth))
 

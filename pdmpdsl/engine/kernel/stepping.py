@@ -31,7 +31,6 @@ from pdmpdsl.lowering.codes import RUNNING
 
 _HUGE = 1e290
 _STEPS_PER_CHECK = 2**18
-_EVIDENCE = 20  # steps, before the stepper is changed
 
 
 @inlined
@@ -108,7 +107,7 @@ def _watch_stiffness(sim: Sim) -> None:
         control.stiffness -= 1
     # A factorisation may cost as much as many explicit steps.
     cost = sim.tables.elimination.work // (1 + segment.size + sim.tables.equations.entry_count)
-    if control.stiffness > _EVIDENCE + cost:
+    if control.stiffness > codes.STIFF_EVIDENCE + cost:
         segment.stepper = codes.IMPLICIT if segment.stepper == codes.EXPLICIT else codes.EXPLICIT
         control.stiffness = 0
         sim.output.adapted |= codes.WENT_STIFF

@@ -18,7 +18,6 @@ from pdmpdsl.engine.state.path import Path
 from pdmpdsl.engine.state.tables import Tables
 from pdmpdsl.lowering import codes
 
-_DEEP, _DEEPEST = 1e-100, 1e-280  # the floors at depths 1 and 2, as fractions of the peak
 _LOST = 0.01  # of its floor
 _SINGLE_ATTEMPTS = 3  # after so many runs of one path, every variable is followed
 
@@ -39,7 +38,7 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
         value, depth = abs(path.memory[1 + index]), control.depths[index]
         floor = codes.USUAL_FLOOR * smaller(control.peaks[index], 1.0)
         if depth and value > 0 and not is_shallow:
-            deepest = larger(floor * (_DEEP if depth == 1 else _DEEPEST), 1e-290)
+            deepest = larger(floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR), 1e-290)
             floor = smaller(floor, larger(codes.USUAL_FLOOR * value, deepest))
         control.absolute[index] = rtol * floor if is_relative else atol
         is_lost = (value > 0) & (value < _LOST * floor) & is_relative & (not is_shallow)

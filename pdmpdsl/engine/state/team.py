@@ -20,6 +20,7 @@ class Team(Struct):
     slot_count: int
     first_component: int  # a row
     first_limit: int
+    is_detector: Ints  # by switch
     stepping: int  # a bit for each lane whose path is in the block
     crowd: float  # the jumps to a step from which a path is better thinned
     entered: Ints  # by lane: its path's number of segments when it last entered the block

@@ -49,6 +49,16 @@ def can_step_together(program: Program) -> bool:
     )
 
 
+def _detectors(program: Program) -> list[bool]:
+    """Tell, for each switch, whether nothing reads it but events without bodies."""
+    formulas, events = program.formulas, program.model.events
+    acting = (x for x, event in zip(formulas.conditions, events * 2, strict=True) if event.body)
+    read = formulas.graph.reads_of(
+        [*formulas.flow, *formulas.rate_functions, *formulas.stateful.arguments, *acting]
+    )
+    return [not read >> slot & 1 for slot in formulas.stateful.slots]
+
+
 def teamed(program: Program, sims: list[Sim], width: int, may_thin: bool) -> tuple[Team, object]:
     """Join some sets of paths, with code for up to `width` lanes. Keep the second result."""
     team = Team.zeros(len(sims), count=len(sims), sims=[sim.address for sim in sims])
@@ -60,6 +70,7 @@ def teamed(program: Program, sims: list[Sim], width: int, may_thin: bool) -> tup
         setattr(team, name, Code(step=library.address("step"), jump=library.address("jump")))
     team.first_component, team.first_limit, count = first_rows(program)
     team.block, team.slot_count = floats(count * LANES), program.layout.slots.size
+    team.is_detector = _detectors(program)
     team.crowd = 8 + _operations(program) / 16 if may_thin else math.inf
     return team, libraries
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pdmpdsl.lowering.exponentials import with_fewer_exponentials
 from pdmpdsl.lowering import rows
 from pdmpdsl.lowering.assembly import Addresses
 from pdmpdsl.lowering.codes import DEGREE
@@ -29,6 +30,9 @@ class Block(Columns):
         self.variables = range(program.size)
         self.components = range(program.size + program.transitions.function_count)
         self.functions = self.components[program.size :]
+        self.flow = with_fewer_exponentials(self.graph, self.formulas.flow)
+        rates = self.formulas.rate_functions[: len(self.functions)]
+        self.rates = with_fewer_exponentials(self.graph, rates)
         self._first, self.limits, _ = first_rows(program)
 
     def row(self, component: int, kind: int) -> int:

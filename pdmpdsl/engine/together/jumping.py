@@ -57,6 +57,7 @@ def write_jump(block: Block) -> None:
     terms, room = _total_from(block, block.multipliers(factors), x), -x + 1
     available, t = room * lanes.polynomial(terms, room), block[rows.MEMORY]
     block.update(rows.BEFORE, is_inside, t)
+    block[rows.GOAL] = lanes.where(level >= available, 1, math.nan)
 
     ends, end = is_inside & (level >= available) & (block[rows.CLEAR] >= 1), block[rows.END]
     block.update(rows.OUTCOME, is_inside, lanes.where(ends, rows.ENDED, rows.ADOPT))
@@ -78,6 +79,7 @@ def write_jump(block: Block) -> None:
         x += gap
         with lanes.if_any(jumps & (block[rows.CLEAR] < x)):
             is_new = jumps & (block[rows.CLEAR] < x)
+            block.update(rows.GOAL, is_new, x)
             block.update(rows.CLEAR, is_new & is_clear(block, control_points(block, x)), x)
         jumps &= x <= block[rows.CLEAR]
         block.update(rows.OUTCOME, jumps, _choose(block, factors, x))

@@ -25,18 +25,16 @@ _IMPLICIT_PAYS = 24  # explicit steps within reach, which is about four jumps of
 _MOST_INLINE = 80  # operations
 
 
-def _rate_functions(block: Block) -> list[Node]:
-    return block.formulas.rate_functions[: len(block.functions)]
 
 
 def _field(block: Block) -> list[Node]:
     """List what a stage evaluates. A single path takes the rates of all its stages afterwards."""
-    return [*block.formulas.flow, *_rate_functions(block) * (block.width > 1)]
+    return [*block.flow, *block.rates * (block.width > 1)]
 
 
 def _is_inline(block: Block) -> bool:
     """Tell whether the field is so short that a call would slow it down."""
-    return len(block.formulas.graph.cone(_field(block), within_constants=False)) <= _MOST_INLINE
+    return len(block.graph.cone(_field(block), within_constants=False)) <= _MOST_INLINE
 
 
 def write_field(block: Block) -> None:
@@ -58,7 +56,7 @@ def _take_stage(
         block.call("field", stage)
         return [block.of(index, rows.SLOPES + stage) for index in block.variables]
     slopes = block.evaluate(
-        _field(block) if stage in WEIGHTED else block.formulas.flow, point, fixed
+        _field(block) if stage in WEIGHTED else block.flow, point, fixed
     )
     for index, slope in enumerate(slopes):
         block[block.row(index, rows.SLOPES + stage)] = slope
@@ -94,7 +92,7 @@ def _take_stages(block: Block) -> None:
         latest = _take_stage(block, stage, point, fixed)
         points += [point] * (stage in WEIGHTED)
     if block.width == 1:
-        rates = block.each(lambda point: block.evaluate(_rate_functions(block), point), points)
+        rates = block.each(lambda point: block.evaluate(block.rates, point), points)
         for stage, values in zip(WEIGHTED, rates, strict=True):
             for index, value in zip(block.functions, values, strict=True):
                 block[block.row(index, rows.SLOPES + stage)] = value

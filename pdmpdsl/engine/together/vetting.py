@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 from operator import and_, or_
 from typing import NamedTuple
@@ -18,6 +18,9 @@ from pdmpdsl.lowering.structure import is_monotone
 
 WEIGHTED = [at for at, x in enumerate(TABLEAUS["dopri5"].dense.T) if x.any()]  # stages that count
 _BERNSTEIN = [[1 / 4], [1 / 2, 1 / 6], [3 / 4, 1 / 2, 1 / 4], [1.0] * 4]
+_POLYNOMIAL = {"load", "add", "sub", "mul", "neg", "square"}
+_EXPONENTIAL = {"exp", "exprel", "sigmoid"}  # whose logarithms have slopes between -1 and 1
+_GENTLE = 2
 _LATER = 1 + 1e-15
 
 
@@ -122,6 +125,43 @@ def write_excess(block: Block) -> None:
         block[block.row(index, rows.EXCESS)] = lanes.where(is_sound & (low >= 0), excess, math.nan)
 
 
+def _is_polynomial(block: Block, node: int) -> bool:
+    graph, continuous = block.graph, block.program.model.continuous
+    moving = (each for each in graph.cone([node]) if graph.reads[each] & continuous)
+    return all(graph.operations[each] in _POLYNOMIAL for each in moving)
+
+
+def _are_gentle(block: Block, points: list[list[Value]]) -> Value:
+    """Tell whether the rates that may have a peak are sums, products and ratios of positive parts
+    that change little in the step. They are then positive and have no narrow peak.
+
+    It bounds by how much the logarithm of each part can change, which takes no exponential.
+    """
+    lanes, graph, continuous = block.lanes, block.graph, block.program.model.continuous
+    box = [_hull(block, each) for each in points]
+
+    @cache
+    def change(node: int) -> Value:
+        operation, operands = graph.operations[node], graph.operands[node]
+        if not graph.reads[node] & continuous:
+            return lanes.where(block.evaluate([node])[0] >= 0, 0, math.inf)
+        if operation in _EXPONENTIAL and _is_polynomial(block, operands[0]):
+            ((low, high, _),) = block.enclose(operands, box, continuous)
+            return lanes.smaller(lanes.value(math.inf), high - low)  # and never NaN
+        if _is_polynomial(block, node):
+            ((low, high, _),) = block.enclose([node], box, continuous)
+            return lanes.where((low > 0) & (high < math.inf), (high - low) / low, math.inf)
+        if operation == "add":
+            first, second = map(change, operands)
+            return lanes.larger(first, second)
+        if operation in ("mul", "div", "square"):
+            return change(operands[0]) + change(operands[-1])
+        return lanes.value(math.inf)
+
+    rates = (block.rates[index - len(block.variables)] for index in _peaked(block))
+    return reduce(and_, (change(rate) <= _GENTLE for rate in rates))
+
+
 def _excesses(block: Block, points: list[list[Value]]) -> list[Value]:
     for index, each in enumerate(points, -1):
         block[block.row(index, rows.LOW)], block[block.row(index, rows.HIGH)] = _hull(block, each)
@@ -134,18 +174,31 @@ def _redo_unless(block: Block, truths: Iterable[Value]) -> None:
     block.update(rows.OUTCOME, is_inside & ~reduce(and_, truths, block.lanes.true), rows.REDO)
 
 
+def _enclose_peaks(block: Block, is_gentle: Value) -> None:
+    lanes, peaked, small = block.lanes, _peaked(block), []
+    for index in peaked:
+        hull = _hull(block, [block.of(index, rows.SLOPES + stage) for stage in WEIGHTED])
+        block[block.row(index, rows.LOW)], block[block.row(index, rows.HIGH)] = hull
+    whole = _excesses(block, control_points(block))
+    for index, excess in zip(peaked, whole, strict=True):
+        least, most = block.of(index, rows.LOW), block.of(index, rows.HIGH)
+        usual = lanes.multiply_add(block[rows.RTOL], most, 2 * (most - least))
+        small.append(is_gentle | (excess <= usual))
+    with lanes.if_any(block[rows.OUTCOME].equals(rows.INSIDE) & ~reduce(and_, small)):
+        for way in (1, -1):
+            halves = _excesses(block, [_half(each[::way]) for each in control_points(block)])
+            _redo_unless(
+                block, (x | (a <= 0.9 * b) for x, a, b in zip(small, halves, whole, strict=True))
+            )
+
+
 def watch_peaks(block: Block, points: list[list[Value]]) -> None:
     """Have the step redone if a rate may be negative, or a peak may hide, by `peaks.py`."""
     lanes, peaked, smooth = block.lanes, _peaked(block), []
-    for index in block.functions:
-        samples = [block.of(index, rows.SLOPES + stage) for stage in WEIGHTED]
-        if index in peaked:
-            hull = _hull(block, samples)
-            block[block.row(index, rows.LOW)], block[block.row(index, rows.HIGH)] = hull
-        else:
-            c1, c2, c3, _ = block.coefficients(index)
-            inner = lanes.multiply_add(2 / 3, c2, c1), lanes.multiply_add(4 / 3, c2, c1 + c3)
-            smooth.append(lanes.smaller(c1, *inner, samples[-1]) >= 0)
+    for index in (index for index in block.functions if index not in peaked):
+        c1, c2, c3, _ = block.coefficients(index)
+        inner = lanes.multiply_add(2 / 3, c2, c1), lanes.multiply_add(4 / 3, c2, c1 + c3)
+        smooth.append(lanes.smaller(c1, *inner, block.slopes(index)[-1]) >= 0)
     start = [block[rows.START], *block.point(rows.INITIAL)[1:]]
     centres = block.each(
         lambda x: block.evaluate(block.formulas.centres, x), [start, block.point()]
@@ -153,18 +206,10 @@ def watch_peaks(block: Block, points: list[list[Value]]) -> None:
     for before, after in zip(*centres, strict=True):
         smooth.append((before * after >= 0) & (abs(before) >= 0.01 * abs(after)))
     _redo_unless(block, smooth)
-    if not peaked:
-        return
-    whole, small = _excesses(block, points), []
-    for index, excess in zip(peaked, whole, strict=True):
-        least, most = block.of(index, rows.LOW), block.of(index, rows.HIGH)
-        small.append(excess <= lanes.multiply_add(block[rows.RTOL], most, 2 * (most - least)))
-    with lanes.if_any(block[rows.OUTCOME].equals(rows.INSIDE) & ~reduce(and_, small)):
-        for way in (1, -1):
-            halves = _excesses(block, [_half(each[::way]) for each in control_points(block)])
-            _redo_unless(
-                block, (x | (a <= 0.9 * b) for x, a, b in zip(small, halves, whole, strict=True))
-            )
+    if peaked:
+        is_gentle = _are_gentle(block, points)
+        with lanes.if_any(block[rows.OUTCOME].equals(rows.INSIDE) & ~is_gentle):
+            _enclose_peaks(block, is_gentle)
 
 
 def watch_lost(block: Block, scales: list[Scale]) -> None:
