@@ -76,6 +76,18 @@ def _product(operation: str, operands: Sequence[Node], given: list[_Line]) -> _L
     return _Line(slope, frozenset(powers.items()), 0)
 
 
+def _doubled(graph: Graph, node: Node, two: Node) -> Node:
+    """Multiply by 2 or -2, which is exact, and takes no time if constants can absorb it."""
+    operation, operands = graph.operations[node], graph.operands[node]
+    if graph.reads[node] and not all(graph.reads[x] for x in operands):
+        if operation in ("add", "sub"):
+            return graph.apply(operation, *(_doubled(graph, x, two) for x in operands))
+        if operation == "mul":
+            constant, other = sorted(operands, key=lambda x: graph.reads[x])
+            return graph.apply("mul", other, graph.apply("mul", constant, two))
+    return graph.apply("mul", node, two)
+
+
 def _with_exp(graph: Graph, roots: Sequence[Node]) -> list[Node]:
     apply, number, lines = graph.apply, graph.number, _lines(graph, roots)
     new: dict[Node, Node] = {}
@@ -87,12 +99,14 @@ def _with_exp(graph: Graph, roots: Sequence[Node]) -> list[Node]:
         is_step = graph.operations[curve] == "tanh" and power == 1 and not others
         if is_step and abs(line.slope) == abs(line.offset):
             (argument,) = graph.operands[curve]
-            steep = number(math.copysign(2, -line.slope * line.offset))
-            grown = apply("exp", apply("mul", new.get(argument, argument), steep))
+            steepness = math.copysign(2, -line.slope * line.offset)
+            grown = apply("exp", _doubled(graph, new.get(argument, argument), number(steepness)))
             new[node] = apply("div", number(2 * line.offset), apply("add", grown, number(1)))
         elif graph.operations[node] == "cosh":
             grown = apply("exp", *operands)
-            new[node] = apply("mul", apply("add", grown, apply("div", number(1), grown)), number(0.5))
+            new[node] = apply(
+                "mul", apply("add", grown, apply("div", number(1), grown)), number(0.5)
+            )
         else:
             new[node] = apply(graph.operations[node], *operands)
     return [new.get(root, root) for root in roots]

@@ -189,6 +189,14 @@ class Lanes:
         yield
         self.lines += [f"br label %{name}.end", f"{name}.end:"]
 
+    def rough_power(self, x: Value, shift: int) -> Value:
+        """Return x^(-1 / 2^shift) within 4%, since a float's bits are nearly its logarithm."""
+        bits = self.emit(f"bitcast {self.real} {x} to {self.whole}")
+        bits = self.emit(f"lshr {self.whole} {bits}, {self._constant('i64', str(shift))}")
+        start = self._constant("i64", str(round((1 + 2**-shift) * (1023 - 0.045) * 2**52)))
+        bits = self.emit(f"sub {self.whole} {start}, {bits}")
+        return self.emit(f"bitcast {self.whole} {bits} to {self.real}")
+
     def halvings(self, x: Value, scale: float = 1) -> tuple[Value, Value]:
         """Return the whole number k that is nearest to scale x / log(2), and 2 to its power."""
         shifted = self.multiply_add(x, scale / math.log(2), _ROUNDER)

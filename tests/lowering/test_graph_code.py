@@ -113,8 +113,9 @@ def test_each_operation_agrees_with_numpy_and_is_enclosed(name):
             assert low == high
 
 
-@pytest.mark.parametrize("name", ["exp", "exprel", "expm1", "tanh", "cosh"])
+@pytest.mark.parametrize("name", ["exp", "exprel", "expm1", "tanh", "cosh", "sigmoid"])
 def test_exponentials_in_vector_lanes_are_right_to_rounding(name):
+    exact = UNARY.get(name, lambda x: special.expit(-np.array(x)))
     graph = Graph()
     roots = without_calls(graph, [graph.apply(name, graph.new_slot())])
     native = NativeFunctions(
@@ -126,7 +127,9 @@ def test_exponentials_in_vector_lanes_are_right_to_rounding(name):
         lanes = np.array([points, points], dtype=float)
         native.call("lanes", 0, lanes[1].ctypes.data)
         with np.errstate(over="ignore"):
-            np.testing.assert_allclose(lanes[1], UNARY[name](points), rtol=1e-15)
+            # A sigmoid's argument is reduced with one rounding, like that which it comes with.
+            rtol = 1e-15 + 1e-16 * np.nanmax(np.abs(points)) * (name == "sigmoid")
+            np.testing.assert_allclose(lanes[1], exact(points), rtol=rtol)
 
 
 @settings(max_examples=400)

@@ -61,7 +61,12 @@ def find_detector(sim: Sim, is_detector: Ints, start: float, goal: float, end: f
 @compiled
 def cross_detector(sim: Sim, index: int, start: float, goal: float) -> float:
     """Fire the events of the crossing that has just been found, and return its fraction."""
-    path, segment, switches, terms = sim.path, sim.path.segment, sim.scratch.stateful, sim.scratch.components
+    path, segment, switches, terms = (
+        sim.path,
+        sim.path.segment,
+        sim.scratch.stateful,
+        sim.scratch.components,
+    )
     variable, level = switches.snaps[index] - 1, switches.arguments[2 * switches.count + index]
     rise = level - polynomial_at(segment, variable, start)
     for power in range(codes.DEGREE):

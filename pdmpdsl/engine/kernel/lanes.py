@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.detecting import NO_CROSSING, UNSURE, cross_detector, find_detector, integrated_rate
 from pdmpdsl.engine.kernel.compiling import compiled, inlined
+from pdmpdsl.engine.kernel.detecting import (
+    NO_CROSSING,
+    UNSURE,
+    cross_detector,
+    find_detector,
+    integrated_rate,
+)
 from pdmpdsl.engine.kernel.extremes import watch_until
 from pdmpdsl.engine.kernel.firing import fire_plainly
 from pdmpdsl.engine.kernel.numerics import resolution
@@ -149,15 +155,32 @@ def _clear_the_way(team: Team, lane: int, sim: Sim) -> int:
 
 
 @inlined
+def _is_observed(sim: Sim, t: float) -> int:
+    return (sim.output.times[sim.path.samples] < t) | sim.output.watch.is_on
+
+
+@inlined
+def _needing_care(team: Team, lanes: int) -> int:
+    """Leave out the lanes that only need another step. A branch for each would often be missed."""
+    found = 0
+    while lanes:
+        lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
+        own = shifted(team.block, lane)
+        outcome, t = own[rows.OUTCOME * LANES], own[rows.MEMORY * LANES]
+        is_quiet = (outcome == rows.ENDED) & (_is_observed(sim_at(team.sims[lane]), t) == 0)
+        found |= (not (is_quiet | (outcome == rows.REJECTED))) << lane
+    return found
+
+
+@inlined
 def _follow(team: Team, lane: int, sim: Sim) -> int:
     """Act on a lane's outcome, and return what it is then."""
     path, transitions, own = sim.path, sim.tables.transitions, shifted(team.block, lane)
     outcome, t = int(own[rows.OUTCOME * LANES]), own[rows.MEMORY * LANES]
-    is_observed = (sim.output.times[path.samples] < t) | sim.output.watch.is_on
-    if outcome < 0:
-        if not likely(outcome != rows.ADOPT):
+    if not likely(outcome >= 0):
+        if outcome == rows.ADOPT:
             return _clear_the_way(team, lane, sim)
-        if not likely(is_observed == 0) and outcome == rows.ENDED:
+        if outcome == rows.ENDED:
             # A sample within rounding of here may belong to an instant that is just ahead.
             blur = 16 * resolution(sim.tables.solver, t) + path.schedule.blur
             _observe(team, lane, sim, t, blur)
@@ -169,7 +192,7 @@ def _follow(team: Team, lane: int, sim: Sim) -> int:
     if not likely(is_plain & is_possible & (counter.taken + 1 < counter.next_check)):
         return rows.ADOPT
     is_logged = sim.output.keeps_jumps | path.replay.is_logging
-    if not likely((is_observed | is_logged) == 0):
+    if not likely((_is_observed(sim, t) | is_logged) == 0):
         _observe(team, lane, sim, t, 0.0)
     fire_plainly(path, transitions, move)
     own[(rows.MEMORY + moves[move + codes.SOURCE]) * LANES] -= 1
@@ -211,7 +234,7 @@ def step_together(team: Team) -> None:
         inside = stepping
         while inside:
             _call(team, team.narrow.jump, team.wide.jump, inside)
-            waiting, inside = inside, 0
+            waiting, inside = _needing_care(team, inside), 0
             while waiting:
                 lane, waiting = lowest_bit(waiting), waiting & (waiting - 1)
                 outcome = _follow(team, lane, sim_at(team.sims[lane]))

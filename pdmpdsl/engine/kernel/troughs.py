@@ -38,7 +38,9 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
         value, depth = abs(path.memory[1 + index]), control.depths[index]
         floor = codes.USUAL_FLOOR * smaller(control.peaks[index], 1.0)
         if depth and value > 0 and not is_shallow:
-            deepest = larger(floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR), 1e-290)
+            deepest = larger(
+                floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR), 1e-290
+            )
             floor = smaller(floor, larger(codes.USUAL_FLOOR * value, deepest))
         control.absolute[index] = rtol * floor if is_relative else atol
         is_lost = (value > 0) & (value < _LOST * floor) & is_relative & (not is_shallow)

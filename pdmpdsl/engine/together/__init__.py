@@ -10,6 +10,10 @@ from __future__ import annotations
 import math
 import threading
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pdmpdsl.engine.binary import kernel_address
 from pdmpdsl.engine.state import Sim
@@ -49,14 +53,14 @@ def can_step_together(program: Program) -> bool:
     )
 
 
-def _detectors(program: Program) -> list[bool]:
+def _detectors(program: Program) -> NDArray[Any]:
     """Tell, for each switch, whether nothing reads it but events without bodies."""
     formulas, events = program.formulas, program.model.events
     acting = (x for x, event in zip(formulas.conditions, events * 2, strict=True) if event.body)
     read = formulas.graph.reads_of(
         [*formulas.flow, *formulas.rate_functions, *formulas.stateful.arguments, *acting]
     )
-    return [not read >> slot & 1 for slot in formulas.stateful.slots]
+    return np.array([not read >> slot & 1 for slot in formulas.stateful.slots])
 
 
 def teamed(program: Program, sims: list[Sim], width: int, may_thin: bool) -> tuple[Team, object]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from pdmpdsl.lowering.exponentials import with_fewer_exponentials
 from pdmpdsl.lowering import rows
 from pdmpdsl.lowering.assembly import Addresses
 from pdmpdsl.lowering.codes import DEGREE
 from pdmpdsl.lowering.columns import Columns
+from pdmpdsl.lowering.exponentials import with_fewer_exponentials
 from pdmpdsl.lowering.lanes import Value
 from pdmpdsl.lowering.program import Program
+from pdmpdsl.lowering.rewrites import with_slowest_last
 
 
 def first_rows(program: Program) -> tuple[int, int, int]:
@@ -30,7 +31,8 @@ class Block(Columns):
         self.variables = range(program.size)
         self.components = range(program.size + program.transitions.function_count)
         self.functions = self.components[program.size :]
-        self.flow = with_fewer_exponentials(self.graph, self.formulas.flow)
+        flow = with_fewer_exponentials(self.graph, self.formulas.flow)
+        self.flow = with_slowest_last(self.graph, flow, program.model.continuous)
         rates = self.formulas.rate_functions[: len(self.functions)]
         self.rates = with_fewer_exponentials(self.graph, rates)
         self._first, self.limits, _ = first_rows(program)

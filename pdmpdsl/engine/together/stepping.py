@@ -22,9 +22,8 @@ from pdmpdsl.lowering.lanes import Value
 _METHOD = TABLEAUS["dopri5"]
 _LAST = rows.STAGES - 1
 _IMPLICIT_PAYS = 24  # explicit steps within reach, which is about four jumps of the flow
+_SAFETY = 0.8
 _MOST_INLINE = 80  # operations
-
-
 
 
 def _field(block: Block) -> list[Node]:
@@ -55,9 +54,7 @@ def _take_stage(
     if not is_inline:
         block.call("field", stage)
         return [block.of(index, rows.SLOPES + stage) for index in block.variables]
-    slopes = block.evaluate(
-        _field(block) if stage in WEIGHTED else block.flow, point, fixed
-    )
+    slopes = block.evaluate(_field(block) if stage in WEIGHTED else block.flow, point, fixed)
     for index, slope in enumerate(slopes):
         block[block.row(index, rows.SLOPES + stage)] = slope
     return slopes[: len(block.variables)]
@@ -163,9 +160,9 @@ def write_step(block: Block) -> None:
     outcome = lanes.where(passes, rows.INSIDE, rows.REJECTED)
     block[rows.OUTCOME] = lanes.where(is_ordinary, outcome, rows.REDO)
     step, growth, earlier = block[rows.STEP], block[rows.GROWTH], block[rows.NEXT_STEP]
-    factor = 0.8 / lanes.intrinsic("sqrt", lanes.intrinsic("sqrt", error))
+    factor = _SAFETY * lanes.rough_power(error, 2)
     wanted = step * lanes.smaller(lanes.larger(factor, 0.2), growth)
-    least = lanes.where((error < 0.8**4) & (growth > 1), earlier, 0)  # if it was cut short
+    least = lanes.where((error < _SAFETY**4) & (growth > 1), earlier, 0)  # if it was cut short
     block.update(rows.NEXT_STEP, is_ordinary, lanes.larger(wanted, least))
     block[rows.GROWTH] = lanes.where(passes, 5, 1)
 
