@@ -55,8 +55,12 @@ def _elimination(
         return (corners[:, None, None] + within[:, None] * unknowns + within[:width]).ravel()
 
     keys = np.sort(keys_of(np.r_[first, second, own], np.r_[second, first, own], stages))
-    wanted = keys_of(ranks[rows], ranks[columns], 1)
-    places = np.searchsorted(keys, wanted)
+
+    def places_of(row: IntArray, column: IntArray) -> IntArray:
+        wanted = keys_of(ranks[row], ranks[column], 1)
+        places = np.searchsorted(keys, wanted)
+        return np.where(keys[places] == wanted, places, len(keys))
+
     pivots = (order[:, None] * stages + within).ravel()
     elimination = Elimination(
         size=unknowns,
@@ -66,7 +70,8 @@ def _elimination(
         starts=np.searchsorted(keys, np.arange(unknowns + 1) * unknowns),
         diagonals=np.searchsorted(keys, np.arange(unknowns) * (unknowns + 1)),
         columns=pivots[keys % max(unknowns, 1)],
-        places=np.where(keys[places] == wanted, places, len(keys)),
+        places=places_of(rows, columns),
+        mirrors=places_of(columns, rows),
     )
     return elimination, found is not None
 
@@ -74,12 +79,13 @@ def _elimination(
 def make_room_to_solve(sim: Sim) -> None:
     elimination, stride = sim.tables.elimination, sim.path.segment.stride
     count = len(array(elimination.columns)) + 1  # with a place for entries that are left out
-    sim.path.factors = Factors(real=floats(count), complex=floats(2 * count))
+    sim.path.factors = Factors(real=floats(count), quads=floats(4 * count))
     sim.scratch.newton = Newton(
         entries=floats(sim.tables.equations.entry_count),
         matrix=floats(count),
         places=ints(elimination.size),
         residual=floats(3 * stride),
-        transformed=floats(3 * stride),
-        misses=floats(2 * stride),
+        flows=floats(3 * stride),
+        quads=floats(4 * stride),
+        misses=floats(stride),
     )

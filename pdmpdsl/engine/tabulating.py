@@ -91,6 +91,8 @@ def _equations(program: Program, plan: Plan, memory: FloatArray) -> tables.Equat
         all_drives=program.count([*formulas.flow_drives, *formulas.rate_drives]),
         centre_code=program.native["centres"],
         centre_count=program.count(formulas.centres),
+        broad_code=program.native["broad"],
+        broad_count=program.count(formulas.broad),
     )
 
 

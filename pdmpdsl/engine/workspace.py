@@ -138,6 +138,7 @@ class Workspace:
                 most_outputs + len(program.actions.targets.items) * bool(program.model.groups)
             ),
             centres=floats(2 * tables.equations.centre_count),
+            broad=floats(2 * tables.equations.broad_count),
             conditions=floats(2 * tables.events.count),
             held=floats(2 * program.stateful.count),
             band=floats((states * np.minimum(states, 2 * bands + 1)).max(initial=0)),

@@ -17,7 +17,7 @@ from pdmpdsl.lowering.guards import Guards, reads_through
 from pdmpdsl.lowering.layout import Values
 from pdmpdsl.lowering.rewrites import with_reciprocals
 from pdmpdsl.lowering.rounding import Allowances
-from pdmpdsl.lowering.sizes import AssumedSizes, periods, read_at_any_depth
+from pdmpdsl.lowering.sizes import AssumedSizes, by_breadth, divisors, periods, read_by_bodies
 from pdmpdsl.lowering.structure import bumps, drives, is_monotone, linear_form
 from pdmpdsl.lowering.switches import SwitchFinder
 from pdmpdsl.lowering.tapes import curves_in, slopes_under
@@ -143,7 +143,9 @@ class Formulas:
         derivatives = [flow.derivative for flow in model.flows]
         outside = [*observables, *model.rate_functions]
         moving = [body for body, owner in zip(plain, self.actions.owners, strict=True) if owner]
-        deep = self.switches.steps_read | read_at_any_depth(graph, outside, moving)
+        sensitive = divisors(graph, outside) | {x: graph.reads[x] for x in self.switches.steps}
+        deep, self.broad = by_breadth(graph, sensitive, model.continuous)
+        deep |= read_by_bodies(graph, moving)
         self.depths = [deep >> slot & 1 for slot in range(1, 1 + len(derivatives))]
         formulas = [*derivatives, *outside, *(event.when for event in model.events)]
         self._periods = periods(graph, formulas, [flow.variable.node for flow in model.flows])
@@ -203,6 +205,7 @@ class Formulas:
             "rate": self._single_rates(),
             "conditions": Values(self.conditions, [event.axis for event in model.events] * 2),
             "centres": Values.of(graph, self.centres),
+            "broad": Values.of(graph, self.broad),
             "periods": Values(self._periods, axes) if self.has_periods else [],
             "timed": self.timed.outputs,
             "stateful": self.stateful.outputs,

@@ -31,7 +31,7 @@ class SwitchFinder:
     def __init__(self, graph: Graph, continuous: int, ties: Ties) -> None:
         self.timed: list[Switch] = []  # of time alone: the stimulus edges
         self.stateful: list[Switch] = []
-        self.steps_read = 0  # the mask of what switches other than kinks read
+        self.steps: list[Node] = []  # the arguments of the switches other than kinks
         self._graph, self._continuous, self._ties = graph, continuous, ties
         self._timed_mask = _TIME
         self._slots: dict[tuple[int, Node], Node] = {}
@@ -61,17 +61,19 @@ class SwitchFinder:
         elif operation == "where":
             operands[0] = self.truth(operands[0])
         elif operation in ("floor", *COMPARISONS) and self._varies(*operands):
-            self.steps_read |= self._graph.reads_of(operands)
+            self.steps.append(operands[0] if operation == "floor" else self._gap(*operands))
             if operation == "floor":
                 return self._switch(FLOOR, operands[0])
             return self._compare(operation, *operands)
         return self._ties.tolerant(operation, operands)
 
+    def _gap(self, low: Node, high: Node) -> Node:
+        return high if self._graph.numbers.get(low) == 0 else self._graph.apply("sub", high, low)
+
     def _compare(self, relation: str, low: Node, high: Node) -> Node:
         """Read a relation off the sign of a gap. The sign of NaN is neither 0 nor 1."""
         graph = self._graph
-        gap = high if graph.numbers.get(low) == 0 else graph.apply("sub", high, low)
-        sign = self._switch(COMPARISON, gap)
+        sign = self._switch(COMPARISON, self._gap(low, high))
         is_tied, is_above = (graph.apply("eq", sign, graph.number(side)) for side in (0, 1))
         return {"eq": is_tied, "lt": is_above, "le": graph.apply("or", is_tied, is_above)}[relation]
 

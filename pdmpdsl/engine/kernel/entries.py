@@ -23,7 +23,7 @@ from pdmpdsl.engine.kernel.splitting import run_split
 from pdmpdsl.engine.kernel.starting import set_initial_state
 from pdmpdsl.engine.kernel.stimuli import pass_knots, set_timed
 from pdmpdsl.engine.kernel.thinning import begin_thinning, thin, thin_both
-from pdmpdsl.engine.kernel.troughs import set_tolerances
+from pdmpdsl.engine.kernel.troughs import begin_tolerances
 from pdmpdsl.engine.kernel.varying import take_parameters
 from pdmpdsl.engine.kernel.windows import EVERYTHING
 from pdmpdsl.engine.state import Sim
@@ -79,11 +79,7 @@ def _begin_path(sim: Sim) -> None:
         set_initial_state(sim)
     if sim.given.resumed.width and path.status == RUNNING:
         take_state(sim)
-    for index in range(segment.size):
-        size = abs(path.memory[1 + index])
-        control.peaks[index] = size if size > 0 else sim.tables.equations.assumed_sizes[index]
-        control.periods[index], control.is_lost[index], path.lags[index] = INF, 0, 0.0
-    set_tolerances(path, sim.tables, False)
+    begin_tolerances(path, sim.tables)
     pass_start(sim)
     weigh_all(path, sim.tables.transitions)
     if path.replay.attempts and (path.replay.is_logging or path.replay.is_replaying):

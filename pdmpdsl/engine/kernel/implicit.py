@@ -9,21 +9,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdmpdsl.engine.kernel.compiling import compiled, inlined
-from pdmpdsl.engine.kernel.field import allowed_error, blame, change_in_step, field, go_to_stage
-from pdmpdsl.engine.kernel.linear import (
-    factorise,
-    factorise_complex,
-    factorise_real,
-    set_identity,
-    solve,
-    solve_complex,
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
+from pdmpdsl.engine.kernel.field import (
+    allowed_error,
+    allowed_in_variable,
+    blame,
+    change_in_step,
+    field,
+    go_to_stage,
 )
+from pdmpdsl.engine.kernel.linear import factorise, set_identity, solve
 from pdmpdsl.engine.kernel.numerics import EPSILON, INF, fail, is_finite
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted
+from pdmpdsl.engine.kernel.quads import factorise_quads, solve_quads
 from pdmpdsl.engine.kernel.segments import locate, slope_at
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.engine.state.path import Factors
+from pdmpdsl.engine.state.path import Factors, Segment
 from pdmpdsl.engine.state.tables import Butcher
 from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.lowering.codes import TOO_STIFF
@@ -36,6 +37,10 @@ _FROM_BASIS, _TO_BASIS = (tuple(map(tuple, x.tolist())) for x in (_BASIS, np.lin
 _MOST_USES = 20  # of one factorisation
 _QUICK = 0.003  # a contraction at which the factors still serve
 _BETWEEN_NODES = 0.37
+# With these weights the defects at the start and between the nodes give twice the largest error of
+# the polynomial in a slow variable, and the second gives that error in a stiff one.
+_START_WEIGHT, _BETWEEN_WEIGHT = 0.5, 1.4
+_LAGS, FIRST_SLOPES = 3, 6  # rows of the segment's slopes that three stages leave free
 _MOST_RELAXATIONS = 20
 
 
@@ -89,8 +94,7 @@ def _renew_factors(sim: Sim, method: Butcher) -> None:
     factors, segment, equations = sim.path.factors, sim.path.segment, sim.tables.equations
     go_to_stage(sim.path, method, 0, method.stages)
     update_jacobian(sim)
-    factorise_real(sim, _GAMMA * segment.step)
-    factorise_complex(sim, _ALPHA * segment.step, _BETA * segment.step)
+    factorise_quads(sim, _GAMMA * segment.step, _ALPHA * segment.step, _BETA * segment.step)
     factors.step, factors.uses_left, factors.norm = segment.step, _MOST_USES, 0.0
     for index in range(segment.size):
         sim.scratch.components[index] = 0.0
@@ -99,85 +103,113 @@ def _renew_factors(sim: Sim, method: Butcher) -> None:
         factors.norm = larger(factors.norm, sim.scratch.components[equations.rows[entry]])
 
 
-@compiled
-def _solve_in_eigenvectors(sim: Sim) -> None:
-    newton, size = sim.scratch.newton, sim.path.segment.size
-    residual, lone, paired = newton.residual, newton.transformed, shifted(newton.transformed, size)
-    for index in range(size):
-        a, b, c = residual[3 * index], residual[3 * index + 1], residual[3 * index + 2]
-        lone[index] = _TO_BASIS[0][0] * a + _TO_BASIS[0][1] * b + _TO_BASIS[0][2] * c
-        paired[2 * index] = _TO_BASIS[1][0] * a + _TO_BASIS[1][1] * b + _TO_BASIS[1][2] * c
-        paired[2 * index + 1] = _TO_BASIS[2][0] * a + _TO_BASIS[2][1] * b + _TO_BASIS[2][2] * c
-    solve(sim.tables.elimination, sim.path.factors.real, lone)
-    solve_complex(sim.tables.elimination, sim.path.factors.complex, paired)
-    for index in range(size):
-        a, b, c = lone[index], paired[2 * index], paired[2 * index + 1]
-        residual[3 * index] = _FROM_BASIS[0][0] * a + _FROM_BASIS[0][1] * b + _FROM_BASIS[0][2] * c
-        residual[3 * index + 1] = (
-            _FROM_BASIS[1][0] * a + _FROM_BASIS[1][1] * b + _FROM_BASIS[1][2] * c
-        )
-        residual[3 * index + 2] = (
-            _FROM_BASIS[2][0] * a + _FROM_BASIS[2][1] * b + _FROM_BASIS[2][2] * c
-        )
+@inlined
+def _judge(sim: Sim, index: int, change: float, correction: float, miss: float) -> float:
+    """Return the error allowed in a variable, and see if the iteration has stalled on it.
 
-
-@compiled
-def _correct(sim: Sim, method: Butcher, to_rounding: bool) -> float:
-    """Iterate once. Return the largest correction, relative to the state or the tolerance.
-
-    A Jacobian that is far too steep makes the corrections small though the residual stays, so a
-    variable whose residual is large and has not fallen marks the iteration as stalled.
+    A Jacobian that is far too steep makes the corrections small though the residual stays. So it
+    has stalled if the residual, `miss`, is large and has not fallen.
     """
-    path, segment, scratch, newton = sim.path, sim.path.segment, sim.scratch, sim.scratch.newton
-    residual, stages, misses = newton.residual, method.stages, shifted(newton.misses, segment.size)
+    newton, size = sim.scratch.newton, abs(sim.path.segment.initial[index]) + change
+    allowed = allowed_in_variable(sim.path, sim.tables.solver, index, change)
+    is_stuck = miss > larger(allowed, 0.5 * newton.misses[index])
+    newton.is_stalled |= is_stuck & (correction > 1e-12 * size)
+    newton.misses[index] = miss
+    return allowed
+
+
+@compiled
+def _evaluate_stages(sim: Sim, method: Butcher) -> None:
+    """Put the flow at each stage in a row of `newton.flows`."""
+    segment, sim.scratch.newton.is_stalled = sim.path.segment, 0
+    for stage in range(method.stages):
+        go_to_stage(sim.path, method, stage, method.stages)
+        field(sim, shifted(sim.scratch.newton.flows, stage * segment.stride), segment.size)
+
+
+@compiled
+def _correct_together(sim: Sim, method: Butcher) -> float:
+    """Iterate once for a fixed step. Return the largest correction, relative to the state."""
+    path, segment, newton, stages = sim.path, sim.path.segment, sim.scratch.newton, method.stages
+    _evaluate_stages(sim, method)
     for index in range(segment.size):
-        newton.misses[index], misses[index] = misses[index], 0.0
-    for stage in range(stages):
-        go_to_stage(path, method, stage, stages)
-        field(sim, scratch.components, segment.size)
-        for index in range(segment.size):
-            miss = scratch.components[index] - segment.slopes[stage * segment.stride + index]
-            residual[index * stages + stage] = miss
-            misses[index] = larger(misses[index], abs(segment.step * miss))
-    if to_rounding:
-        solve(sim.tables.elimination, path.factors.real, residual)
-    else:
-        _solve_in_eigenvectors(sim)
-    newton.is_stalled = 0
-    for index in range(segment.size):
-        change = correction = 0.0
         for stage in range(stages):
             place = stage * segment.stride + index
-            segment.slopes[place] += residual[index * stages + stage]
+            newton.flows[place] -= segment.slopes[place]
+            newton.residual[index * stages + stage] = newton.flows[place]
+    solve(sim.tables.elimination, path.factors.real, newton.residual)
+    for index in range(segment.size):
+        change = correction = miss = 0.0
+        for stage in range(stages):
+            place = stage * segment.stride + index
+            segment.slopes[place] += newton.residual[index * stages + stage]
             change = larger(change, abs(segment.step * segment.slopes[place]))
-            correction += abs(segment.step * residual[index * stages + stage])
-        size = abs(segment.initial[index]) + change
-        allowed = allowed_error(path, sim.tables.solver, index, change)
-        scale = larger(size, 1e-3 * path.control.peaks[index]) if to_rounding else allowed
-        scratch.components[index] = correction / scale
-        if (
-            misses[index] > larger(allowed, 0.5 * newton.misses[index])
-            and correction > 1e-12 * size
-        ):
-            newton.is_stalled = 1
-    return blame(scratch, segment.size)
+            correction += abs(segment.step * newton.residual[index * stages + stage])
+            miss = larger(miss, abs(segment.step * newton.flows[place]))
+        _judge(sim, index, change, correction, miss)
+        size = larger(abs(segment.initial[index]) + change, 1e-3 * path.control.peaks[index])
+        sim.scratch.components[index] = correction / size
+    return blame(sim.scratch, segment.size)
+
+
+@inlined
+def _largest(a: float, b: float, c: float) -> float:
+    return larger(larger(abs(a), abs(b)), abs(c))
 
 
 @compiled
+def _correct_radau(sim: Sim, method: Butcher) -> float:
+    """Iterate once in the eigenvectors. Return the largest correction, in tolerances."""
+    segment, newton, ratios = sim.path.segment, sim.scratch.newton, sim.scratch.components
+    second, third, step = segment.stride, 2 * segment.stride, segment.step
+    _evaluate_stages(sim, method)
+    for index in range(segment.size):
+        flows, own = shifted(newton.flows, index), shifted(segment.slopes, index)
+        a, b, c = flows[0] - own[0], flows[second] - own[second], flows[third] - own[third]
+        quad, ratios[index] = shifted(newton.quads, 4 * index), step * _largest(a, b, c)
+        quad[0] = quad[1] = _TO_BASIS[0][0] * a + _TO_BASIS[0][1] * b + _TO_BASIS[0][2] * c
+        quad[2] = _TO_BASIS[1][0] * a + _TO_BASIS[1][1] * b + _TO_BASIS[1][2] * c
+        quad[3] = _TO_BASIS[2][0] * a + _TO_BASIS[2][1] * b + _TO_BASIS[2][2] * c
+    solve_quads(sim.tables.elimination, sim.path.factors.quads, newton.quads)
+    for index in range(segment.size):
+        own, quad = shifted(segment.slopes, index), shifted(newton.quads, 4 * index)
+        u, p, q = quad[0], quad[2], quad[3]
+        a = _FROM_BASIS[0][0] * u + _FROM_BASIS[0][1] * p + _FROM_BASIS[0][2] * q
+        b = _FROM_BASIS[1][0] * u + _FROM_BASIS[1][1] * p + _FROM_BASIS[1][2] * q
+        c = _FROM_BASIS[2][0] * u + _FROM_BASIS[2][1] * p + _FROM_BASIS[2][2] * q
+        correction = step * (abs(a) + abs(b) + abs(c))
+        own[0], own[second], own[third] = a, b, c = own[0] + a, own[second] + b, own[third] + c
+        allowed = _judge(sim, index, step * _largest(a, b, c), correction, ratios[index])
+        ratios[index] = correction / allowed
+    return blame(sim.scratch, segment.size)
+
+
+@vectorised
 def _guess_slopes(sim: Sim, method: Butcher, follows_last: bool) -> None:
-    """Start from the slopes of the last step's polynomial, or from zero."""
+    """Start from zero, or from the slopes of the last step's polynomial. After a like step, add
+    the *lag* by which that step's own guess fell short."""
     segment, factors = sim.path.segment, sim.path.factors
     terms, stride, scale = segment.coefficients, segment.stride, 1 / factors.guess_step
+    is_alike = factors.guess_start < segment.start and 0.7 < scale * segment.step < 1.4
     for stage in range(method.stages):
         x = (segment.start + method.nodes[stage] * segment.step - factors.guess_start) * scale
         slopes = shifted(segment.slopes, stage * stride)
+        lags = shifted(slopes, _LAGS * stride)
         for index in range(stride):
             slopes[index] = 0.0
         for index in range(segment.size if follows_last else 0):
             bend = 2 * terms[stride + index] + 3 * x * terms[2 * stride + index]
-            slopes[index] = scale * (terms[index] + x * bend)
+            guess = scale * (terms[index] + x * bend)
+            slopes[index], lags[index] = guess + (lags[index] if is_alike else 0.0), guess
     for index in range(segment.size):
-        sim.scratch.newton.misses[segment.size + index] = 0.0
+        sim.scratch.newton.misses[index] = 0.0
+
+
+@vectorised
+def _note_lags(segment: Segment, is_guessed: bool) -> None:
+    lags = shifted(segment.slopes, _LAGS * segment.stride)
+    for place in range(_LAGS * segment.stride):
+        lags[place] = segment.slopes[place] - lags[place] if is_guessed else 0.0
 
 
 @compiled
@@ -198,7 +230,7 @@ def fixed_stages(sim: Sim, method: Butcher) -> bool:
     _linearise(sim, method, False)
     previous = INF
     for _ in range(60):
-        size = _correct(sim, method, True)
+        size = _correct_together(sim, method)
         slow = size > 0.3 * previous
         if (size < 8 * EPSILON or (slow and size < 1e-11)) and not sim.scratch.newton.is_stalled:
             _add_rate_slopes(sim, method)
@@ -215,7 +247,7 @@ def fixed_stages(sim: Sim, method: Butcher) -> bool:
 def radau_stages(sim: Sim, method: Butcher) -> bool:
     """Solve for the slopes well within the tolerance; return whether they converged."""
     factors, segment = sim.path.factors, sim.path.segment
-    enough = larger(1e-3, 16 * EPSILON / sim.tables.solver.rtol)
+    enough = larger(1e-2, 16 * EPSILON / sim.tables.solver.rtol)
     for _ in range(2):  # the second time with nothing from earlier steps
         is_kept = factors.uses_left > 0 and abs(segment.step - factors.step) < 1e-3 * factors.step
         is_guessed = factors.guess_step > 0.1 * segment.step
@@ -225,7 +257,7 @@ def radau_stages(sim: Sim, method: Butcher) -> bool:
         factors.uses_left -= 1
         previous = INF
         for iteration in range(8):
-            size = _correct(sim, method, False)
+            size = _correct_radau(sim, method)
             contraction = size / previous
             is_near = (
                 iteration > 0 and size < 0.3 and size * contraction < enough * (1 - contraction)
@@ -233,6 +265,7 @@ def radau_stages(sim: Sim, method: Butcher) -> bool:
             if (size < enough or is_near) and not sim.scratch.newton.is_stalled:
                 if iteration > 1 and contraction > _QUICK:
                     factors.uses_left = 0
+                _note_lags(segment, is_guessed)
                 factors.guess_start, factors.guess_step = segment.start, segment.step
                 _add_rate_slopes(sim, method)
                 return True
@@ -258,27 +291,26 @@ def defect_error(sim: Sim) -> float:
     estimate. On a stiff flow it allows steps whose ends are right and whose dense output is not,
     so the defect between the nodes is held to the tolerance too.
     """
-    scratch, segment, newton = sim.scratch, sim.path.segment, sim.scratch.newton
-    damping = _GAMMA * segment.step
-    worst = 0.0
-    for inside in range(2):
-        t = segment.start + inside * _BETWEEN_NODES * segment.step
-        locate(sim.path, t)
-        field(sim, scratch.components, segment.width)
-        for index in range(segment.width):
-            defect = scratch.components[index] - slope_at(segment, index, t)
-            newton.residual[index] = (1 + inside) * damping * defect
-        solve(sim.tables.elimination, sim.path.factors.real, newton.residual)
-        for index in range(segment.width):
-            change = change_in_step(segment, index)
-            scratch.components[index] = abs(newton.residual[index]) / allowed_error(
-                sim.path, sim.tables.solver, index, change
-            )
-        error = blame(scratch, segment.width)
-        if error > 1:
-            return error
-        worst = larger(worst, error)
-    return worst
+    scratch, segment, quads = sim.scratch, sim.path.segment, sim.scratch.newton.quads
+    t, damping = segment.start + _BETWEEN_NODES * segment.step, _GAMMA * segment.step
+    locate(sim.path, t)
+    field(sim, scratch.components, segment.width)
+    for index in range(segment.width):
+        quad, first = (
+            shifted(quads, 4 * index),
+            segment.slopes[FIRST_SLOPES * segment.stride + index],
+        )
+        quad[0] = _START_WEIGHT * _GAMMA * (segment.step * first - segment.coefficients[index])
+        quad[1] = (
+            _BETWEEN_WEIGHT * damping * (scratch.components[index] - slope_at(segment, index, t))
+        )
+        quad[2] = quad[3] = 0.0
+    solve_quads(sim.tables.elimination, sim.path.factors.quads, quads)
+    for index in range(segment.width):
+        first, second = abs(quads[4 * index]), abs(quads[4 * index + 1])
+        allowed = allowed_error(sim.path, sim.tables.solver, index, change_in_step(segment, index))
+        scratch.components[index] = (larger(first, second) + 0 * second) / allowed
+    return blame(scratch, segment.width)
 
 
 @compiled

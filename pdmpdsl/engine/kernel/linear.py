@@ -1,8 +1,8 @@
-"""Sparse LU factorisation in an order that is fixed beforehand, in real and complex numbers.
+"""Sparse LU factorisation in an order that is fixed beforehand.
 
 The matrices are I - c J, whose pivots tend to 1 as the step shrinks. So there is no search for
 pivots: a poor one slows Newton's iteration, which checks its own residual, and the step is cut.
-The factors hold the reciprocals of the pivots. A complex number is two doubles in a row.
+The factors hold the reciprocals of the pivots.
 """
 
 from __future__ import annotations
@@ -17,15 +17,16 @@ _LEAST_PIVOT = 1e-8
 
 @compiled
 def set_identity(elimination: Elimination, matrix: Floats, width: int) -> None:
-    """Make a matrix the identity; `width` is 1 if it is real and 2 if it is complex."""
+    """Make a matrix the identity; `width` is 1, or 4 for the entries of `quads.py`."""
     for place in range(width * (elimination.starts[elimination.size] + 1)):
         matrix[place] = 0.0
     for turn in range(elimination.size):
-        matrix[width * elimination.diagonals[turn]] = 1.0
+        for part in range(3 if width == 4 else 1):
+            matrix[width * elimination.diagonals[turn] + part] = 1.0
 
 
 @inlined
-def _find_places(sim: Sim, turn: int) -> int:
+def find_places(sim: Sim, turn: int) -> int:
     """Note where a row holds each column. Return where its elimination ends; at once if the run
     has been cancelled."""
     elimination = sim.tables.elimination
@@ -34,21 +35,25 @@ def _find_places(sim: Sim, turn: int) -> int:
     return 0 if sim.output.cancel[0] else elimination.diagonals[turn]
 
 
+@inlined
+def pivot_reciprocal(pivot: float) -> float:
+    return 1 / (_LEAST_PIVOT if abs(pivot) < _LEAST_PIVOT else pivot)
+
+
 @compiled
 def factorise(sim: Sim, matrix: Floats) -> bool:
     """Replace a real matrix by its factors, and return whether every pivot is positive."""
     elimination, places, is_positive = sim.tables.elimination, sim.scratch.newton.places, True
     starts, diagonals, columns = elimination.starts, elimination.diagonals, elimination.columns
     for turn in range(elimination.size):
-        for at in range(starts[turn], _find_places(sim, turn)):
+        for at in range(starts[turn], find_places(sim, turn)):
             if matrix[at] != 0:
                 earlier = elimination.turns[columns[at]]
                 factor = matrix[at] = matrix[at] * matrix[diagonals[earlier]]
                 for other in range(diagonals[earlier] + 1, starts[earlier + 1]):
                     matrix[places[columns[other]]] -= factor * matrix[other]
-        pivot = matrix[diagonals[turn]]
-        is_positive &= pivot > 0
-        matrix[diagonals[turn]] = 1 / (_LEAST_PIVOT if abs(pivot) < _LEAST_PIVOT else pivot)
+        is_positive &= matrix[diagonals[turn]] > 0
+        matrix[diagonals[turn]] = pivot_reciprocal(matrix[diagonals[turn]])
     return is_positive
 
 
@@ -76,66 +81,6 @@ def solve(elimination: Elimination, matrix: Floats, x: Floats) -> None:
         for at in range(diagonals[turn] + 1, starts[turn + 1]):
             value -= matrix[at] * x[columns[at]]
         x[elimination.pivots[turn]] = value * matrix[diagonals[turn]]
-
-
-@inlined
-def _times(real: float, imaginary: float, numbers: Floats, at: int) -> tuple[float, float]:
-    a, b = numbers[2 * at], numbers[2 * at + 1]
-    return real * a - imaginary * b, real * b + imaginary * a
-
-
-@compiled
-def factorise_complex(sim: Sim, real: float, imaginary: float) -> None:
-    """Factorise I - (real + i imaginary) J for the last Jacobian."""
-    elimination, newton, matrix = (
-        sim.tables.elimination,
-        sim.scratch.newton,
-        sim.path.factors.complex,
-    )
-    starts, diagonals, columns = elimination.starts, elimination.diagonals, elimination.columns
-    set_identity(elimination, matrix, 2)
-    for entry in range(sim.tables.equations.entry_count):
-        matrix[2 * elimination.places[entry]] -= real * newton.entries[entry]
-        matrix[2 * elimination.places[entry] + 1] -= imaginary * newton.entries[entry]
-    for turn in range(elimination.size):
-        for at in range(starts[turn], _find_places(sim, turn)):
-            earlier = elimination.turns[columns[at]]
-            a, b = _times(matrix[2 * at], matrix[2 * at + 1], matrix, diagonals[earlier])
-            matrix[2 * at], matrix[2 * at + 1] = a, b
-            for other in range(diagonals[earlier] + 1, starts[earlier + 1] if a or b else 0):
-                place, (c, d) = 2 * newton.places[columns[other]], _times(a, b, matrix, other)
-                matrix[place] -= c
-                matrix[place + 1] -= d
-        a, b = matrix[2 * diagonals[turn]], matrix[2 * diagonals[turn] + 1]
-        scale = 1 / (abs(a) + abs(b))  # or the squares could overflow
-        a, b = a * scale, b * scale
-        scale /= a * a + b * b
-        matrix[2 * diagonals[turn]], matrix[2 * diagonals[turn] + 1] = a * scale, -b * scale
-
-
-@inlined
-def _reduced(
-    elimination: Elimination, matrix: Floats, x: Floats, row: int, first: int, end: int
-) -> tuple[float, float]:
-    a, b = x[2 * row], x[2 * row + 1]
-    for at in range(first, end):
-        c, d = _times(matrix[2 * at], matrix[2 * at + 1], x, elimination.columns[at])
-        a, b = a - c, b - d
-    return a, b
-
-
-@compiled
-def solve_complex(elimination: Elimination, matrix: Floats, x: Floats) -> None:
-    starts, diagonals = elimination.starts, elimination.diagonals
-    for turn in range(elimination.size):
-        row = elimination.pivots[turn]
-        x[2 * row], x[2 * row + 1] = _reduced(
-            elimination, matrix, x, row, starts[turn], diagonals[turn]
-        )
-    for turn in range(elimination.size - 1, -1, -1):
-        row = elimination.pivots[turn]
-        a, b = _reduced(elimination, matrix, x, row, diagonals[turn] + 1, starts[turn + 1])
-        x[2 * row], x[2 * row + 1] = _times(a, b, matrix, diagonals[turn])
 
 
 @compiled

@@ -59,7 +59,7 @@ def _solve_stage(sim: Sim, base: Floats, guess: Floats, t: float) -> bool:
 def _attempt(sim: Sim) -> bool:
     """Take the segment's step, unless a mode grows too fast for it or the stages diverge."""
     segment, y = sim.path.segment, shifted(sim.path.memory, 1)
-    base, bends = sim.scratch.newton.transformed, shifted(segment.coefficients, segment.stride)
+    base, bends = sim.scratch.newton.flows, shifted(segment.coefficients, segment.stride)
     update_jacobian(sim)
     if not factorise_real(sim, _GAMMA * segment.step):
         return False

@@ -10,6 +10,7 @@ from pdmpdsl.engine.kernel.explicit import embedded_error, explicit_stages, step
 from pdmpdsl.engine.kernel.extremes import watch_until
 from pdmpdsl.engine.kernel.field import field, make_dense
 from pdmpdsl.engine.kernel.implicit import (
+    FIRST_SLOPES,
     defect_error,
     fixed_stages,
     forget_last_step,
@@ -157,7 +158,7 @@ def _adaptive_step(sim: Sim) -> None:
         _set_step(path, larger(step, smallest))
         error = _attempt(sim)
         # The fourth root suits radau5's estimate and is a little bold for dopri5's.
-        factor = 0.85 / math.sqrt(math.sqrt(error))
+        factor = (0.85 if segment.stepper == codes.EXPLICIT else 0.9) / math.sqrt(math.sqrt(error))
         if error <= 1:
             control.spent += error
             wanted = segment.step * smaller(factor, growth)
@@ -238,6 +239,8 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
             ]
     else:
         field(sim, segment.slopes, segment.width)
+    if segment.stepper == codes.IMPLICIT:
+        copy(shifted(segment.slopes, FIRST_SLOPES * segment.stride), segment.slopes, segment.width)
     segment.ends_with_slopes = segment.stepper == codes.EXPLICIT
     for index in range(0 if _set_moving(segment, rounding) else segment.size, segment.width):
         slope = segment.slopes[index]

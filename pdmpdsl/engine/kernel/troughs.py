@@ -7,11 +7,12 @@ them. The Jacobian shows both, and the path is then run again with their depth i
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled, vectorised
+from pdmpdsl.engine.kernel.compiling import compiled, inlined, vectorised
 from pdmpdsl.engine.kernel.implicit import update_jacobian
 from pdmpdsl.engine.kernel.linear import has_growing_mode
 from pdmpdsl.engine.kernel.numerics import EPSILON, INF, copy, doubt, fail, tolerance
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, shifted, smaller
+from pdmpdsl.engine.kernel.quads import solve_quads
 from pdmpdsl.engine.kernel.segments import locate
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path
@@ -50,6 +51,21 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
 
 
 @compiled
+def begin_tolerances(path: Path, tables: Tables) -> None:
+    """Give each variable its first size. One that starts at zero may be in the units of any
+    other."""
+    control, least = path.control, INF
+    for index in range(path.segment.size):
+        size = control.peaks[index] = abs(path.memory[1 + index])
+        least = smaller(least, larger(size, codes.LEAST_SIZE)) if size > 0 else least
+    for index in range(path.segment.size):
+        if not control.peaks[index] > 0:
+            control.peaks[index] = smaller(tables.equations.assumed_sizes[index], least)
+        control.periods[index], control.is_lost[index], path.lags[index] = INF, 0, 0.0
+    set_tolerances(path, tables, False)
+
+
+@compiled
 def allow_for_rounding(sim: Sim) -> None:
     """Keep each variable's tolerance above the rounding of the terms of its slope, which the
     Jacobian reveals; otherwise one that rests at zero by cancellation would stop the steps."""
@@ -62,6 +78,12 @@ def allow_for_rounding(sim: Sim) -> None:
         control.absolute[equations.rows[entry]] += 16 * EPSILON * path.segment.step * abs(term)
 
 
+@inlined
+def _can_bear(sim: Sim, index: int, error: float) -> bool:
+    size = larger(abs(sim.path.memory[1 + index]), abs(sim.path.segment.initial[index]))
+    return error <= 100 * tolerance(sim.path.control, sim.tables.solver, index, size)
+
+
 @compiled
 def _passes_error_on(sim: Sim) -> bool:
     """Tell whether a lost variable's error is more than another variable can bear in this step."""
@@ -70,10 +92,80 @@ def _passes_error_on(sim: Sim) -> bool:
         row, column = equations.rows[entry], equations.columns[entry]
         if control.is_lost[column] and not control.is_lost[row] and control.depths[column] == 0:
             error = smaller(control.absolute[column], abs(path.memory[1 + column]))
-            size = larger(abs(path.memory[1 + row]), abs(path.segment.initial[row]))
             passed = abs(sim.scratch.newton.entries[entry]) * error * path.segment.step
-            if passed > 100 * tolerance(control, sim.tables.solver, row, size):
+            if not _can_bear(sim, row, passed):
                 return True
+    return False
+
+
+@inlined
+def _share(index: int) -> float:
+    """Return a factor near 1 for a variable's supposed error. Equal errors could cancel."""
+    return 0.5 + (index * index * 40503 & 65535) / 65536
+
+
+@compiled
+def _is_damped(sim: Sim) -> bool:
+    """Tell whether a Radau step's factors show that little is passed on after all, because the
+    lost variables or the others relax within the step."""
+    path, control, segment, quads = (
+        sim.path,
+        sim.path.control,
+        sim.path.segment,
+        sim.scratch.newton.quads,
+    )
+    if not path.factors.guess_step:
+        return False
+    for index in range(segment.size):
+        error = smaller(control.absolute[index], abs(path.memory[1 + index]))
+        error *= control.is_lost[index] * (control.depths[index] == 0)
+        quads[4 * index], quads[4 * index + 1] = error * _share(index), error * _share(~index)
+        quads[4 * index + 2] = quads[4 * index + 3] = 0.0
+    solve_quads(sim.tables.elimination, path.factors.quads, quads)
+    for index in range(segment.size):
+        passed = 2 * (abs(quads[4 * index]) + abs(quads[4 * index + 1]))
+        if not (control.is_lost[index] or _can_bear(sim, index, passed)):
+            return False
+    return True
+
+
+@compiled
+def _blurs_a_formula(sim: Sim) -> bool:
+    """Tell whether the errors of the lost variables show in a broad divisor or condition."""
+    path, equations, values = sim.path, sim.tables.equations, sim.scratch.broad
+    locate(path, path.segment.end)
+    evaluate(equations.broad_code, path.memory, values, 0)
+    for index in range(path.segment.size):
+        path.memory[1 + index] += (
+            _share(index) * path.control.absolute[index] * path.control.is_lost[index]
+        )
+    evaluate(equations.broad_code, path.memory, shifted(values, equations.broad_count), 0)
+    for index in range(equations.broad_count):
+        error = abs(values[equations.broad_count + index] - values[index])
+        if error > 1e3 * sim.tables.solver.rtol * abs(values[index]):
+            return True
+    return False
+
+
+@compiled
+def _spreads(sim: Sim) -> bool:
+    """Tell whether their errors can grow, or pass to others. With many, only some steps look."""
+    path, control, segment = sim.path, sim.path.control, sim.path.segment
+    is_explicit = segment.stepper == codes.EXPLICIT
+    cost = smaller(control.lost * control.lost / 16, 8 + sim.tables.elimination.work / segment.size)
+    if (
+        not is_explicit
+    ):  # such a step costs more, and can be very long if accuracy does not limit it
+        cost = cost / 16 if control.next_step < 1.5 * segment.step else 0.0
+    if control.segments % (1 + int(cost)):
+        return False
+    for node in range(2 if is_explicit or cost >= 1 else 0, 3):
+        locate(path, segment.start + (node + 1) / 3 * segment.step)
+        update_jacobian(sim)
+        if _passes_error_on(sim) and not _is_damped(sim):
+            return True
+        if has_growing_mode(sim, 2 / sim.tables.solver.until):
+            return True
     return False
 
 
@@ -81,15 +173,7 @@ def _passes_error_on(sim: Sim) -> bool:
 def watch_lost(sim: Sim) -> None:
     """Ask for the path again if the errors of the lost variables can matter in this segment."""
     path, control, segment = sim.path, sim.path.control, sim.path.segment
-    is_explicit, matters = segment.stepper == codes.EXPLICIT, False
-    cost = smaller(control.lost * control.lost / 16, 8 + sim.tables.elimination.work / segment.size)
-    if is_explicit and control.segments % (1 + int(cost)):
-        return
-    for node in range(2 if is_explicit else 0, 3):
-        locate(path, segment.start + (node + 1) / 3 * segment.step)
-        update_jacobian(sim)
-        matters |= _passes_error_on(sim) or has_growing_mode(sim, 2 / sim.tables.solver.until)
-    if not matters:
+    if not (_spreads(sim) or (sim.tables.equations.broad_count and _blurs_a_formula(sim))):
         return
     can_deepen = False
     for index in range(segment.size):

@@ -9,8 +9,7 @@ from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.scratch import Tape
 from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.engine.state.tables import Lists
-
-_LEAST_SIZE = 1e-60  # as in `lowering.sizes`
+from pdmpdsl.lowering.codes import LEAST_SIZE
 
 
 @compiled
@@ -46,7 +45,7 @@ def take_parameters(sim: Sim) -> None:
         least, sources = varied.size_floors[index], varied.size_sources
         for at in range(sources.starts[index], sources.starts[index + 1]):
             if 0 < abs(memory[sources.items[at]]) < least:
-                least = larger(abs(memory[sources.items[at]]), _LEAST_SIZE)
+                least = larger(abs(memory[sources.items[at]]), LEAST_SIZE)
         sim.tables.equations.assumed_sizes[index] = least
     # The stationary laws are remembered with their rates, and need no forgetting.
     if varied.moves_edges:

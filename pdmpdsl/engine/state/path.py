@@ -51,7 +51,7 @@ class Factors(Struct):
     """What one implicit step hands to the next: its factors, and its polynomial as a guess."""
 
     real: Floats
-    complex: Floats
+    quads: Floats  # of radau5
     step: float  # for which they were made
     uses_left: int
     norm: float  # of their Jacobian

@@ -49,8 +49,9 @@ class Newton(Struct):
     matrix: Floats
     places: Ints  # by column, in the row that is being eliminated
     residual: Floats
-    transformed: Floats  # the residual, in the eigenvectors of the Radau matrix
-    misses: Floats  # by variable: the residual of the last iteration, and then of this one
+    flows: Floats  # at each stage
+    quads: Floats  # right-hand sides
+    misses: Floats  # by variable: the residual of the last iteration
     is_stalled: int
 
 
@@ -70,6 +71,7 @@ class Scratch(Struct):
     drive_samples: Floats
     excesses: Floats  # of each drive or rate: its least and greatest sample, and how far past them
     centres: Floats  # at both ends of a step
+    broad: Floats  # those formulas as computed, and as the errors could make them
     newton: Newton
     timed: Switches  # of time alone
     stateful: Switches

@@ -36,6 +36,8 @@ class Equations(Struct):
     all_drives: int  # with the rates'
     centre_code: int  # what changes sign where a bump may be
     centre_count: int
+    broad_code: int  # the formulas that `sizes.by_breadth` leaves to be watched
+    broad_count: int
 
 
 class Elimination(Struct):
@@ -52,6 +54,7 @@ class Elimination(Struct):
     diagonals: Ints
     columns: Ints  # by place: the unknown
     places: Ints  # by entry of the Jacobian, and stage
+    mirrors: Ints  # the same in the transposed matrix
 
 
 class Butcher(Struct):
