@@ -35,11 +35,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD = ir.IntType(64)
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
-_VECTOR_HINTS = """
-!9000 = distinct !{!9000, !9001, !9002}
-!9001 = !{!"llvm.loop.vectorize.enable", i1 true}
-!9002 = !{!"llvm.loop.interleave.count", i32 1}
-"""
+_IN_VECTORS = '!{!"llvm.loop.vectorize.enable", i1 true}, !{!"llvm.loop.interleave.count", i32 1}'
+_BY_FOURS = '!{!"llvm.loop.unroll.count", i32 4}'
 
 
 class StructPointer(types.Type):
@@ -163,7 +160,7 @@ class Routine:
 
     function: Callable[..., Any]
     is_inlined: bool
-    is_vectorised: bool = False
+    loop_hints: str = ""
 
     @property
     def symbol(self) -> str:
@@ -174,8 +171,9 @@ class Routine:
         options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
         jitted = numba.njit(signature, forceinline=self.is_inlined, **options)(self.function)
         text = jitted.inspect_llvm(signature.args)
-        if self.is_vectorised:  # LLVM reads a loop's hints from the branch that closes it
-            text = re.sub(r"(?m)^  br [^!\n]*$", r"\g<0>, !llvm.loop !9000", text) + _VECTOR_HINTS
+        if self.loop_hints:  # LLVM reads a loop's hints from the branch that closes it
+            text = re.sub(r"(?m)^  br [^!\n]*$", r"\g<0>, !llvm.loop !9000", text)
+            text += f"\n!9000 = distinct !{{!9000, {self.loop_hints}}}"
         module = llvm.parse_assembly(text)
         defined = module.get_function(jitted.overloads[signature.args].fndesc.mangled_name)
         defined.name = self.symbol
@@ -217,7 +215,12 @@ def vectorised(function: Function) -> Function:
 
     A sum of floats in such a loop would depend on the processor, so keep to flags and integers.
     """
-    return _define(Routine(function, is_inlined=False, is_vectorised=True))
+    return _define(Routine(function, is_inlined=False, loop_hints=_IN_VECTORS))
+
+
+def unrolled(function: Function) -> Function:
+    """Make a function part of the kernel, inlined, with four turns of its short loop in each."""
+    return _define(Routine(function, is_inlined=True, loop_hints=_BY_FOURS))
 
 
 def inlined(function: Function) -> Function:

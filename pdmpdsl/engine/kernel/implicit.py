@@ -104,24 +104,19 @@ def _renew_factors(sim: Sim, method: Butcher) -> None:
 
 
 @inlined
-def _judge(sim: Sim, index: int, change: float, correction: float, miss: float) -> float:
-    """Return the error allowed in a variable, and see if the iteration has stalled on it.
-
-    A Jacobian that is far too steep makes the corrections small though the residual stays. So it
-    has stalled if the residual, `miss`, is large and has not fallen.
-    """
-    newton, size = sim.scratch.newton, abs(sim.path.segment.initial[index]) + change
+def _has_stalled(sim: Sim, index: int, change: float, correction: float, miss: float) -> bool:
+    """Tell whether a variable's residual, `miss`, is large and has not fallen. A Jacobian that is
+    far too steep makes the corrections small though the residual stays."""
+    misses, size = sim.scratch.newton.misses, abs(sim.path.segment.initial[index]) + change
     allowed = allowed_in_variable(sim.path, sim.tables.solver, index, change)
-    is_stuck = miss > larger(allowed, 0.5 * newton.misses[index])
-    newton.is_stalled |= is_stuck & (correction > 1e-12 * size)
-    newton.misses[index] = miss
-    return allowed
+    before, misses[index] = misses[index], miss
+    return (miss > larger(allowed, 0.5 * before)) & (correction > 1e-12 * size)
 
 
 @compiled
 def _evaluate_stages(sim: Sim, method: Butcher) -> None:
     """Put the flow at each stage in a row of `newton.flows`."""
-    segment, sim.scratch.newton.is_stalled = sim.path.segment, 0
+    segment = sim.path.segment
     for stage in range(method.stages):
         go_to_stage(sim.path, method, stage, method.stages)
         field(sim, shifted(sim.scratch.newton.flows, stage * segment.stride), segment.size)
@@ -138,6 +133,7 @@ def _correct_together(sim: Sim, method: Butcher) -> float:
             newton.flows[place] -= segment.slopes[place]
             newton.residual[index * stages + stage] = newton.flows[place]
     solve(sim.tables.elimination, path.factors.real, newton.residual)
+    newton.is_stalled = 0
     for index in range(segment.size):
         change = correction = miss = 0.0
         for stage in range(stages):
@@ -146,7 +142,7 @@ def _correct_together(sim: Sim, method: Butcher) -> float:
             change = larger(change, abs(segment.step * segment.slopes[place]))
             correction += abs(segment.step * newton.residual[index * stages + stage])
             miss = larger(miss, abs(segment.step * newton.flows[place]))
-        _judge(sim, index, change, correction, miss)
+        newton.is_stalled |= _has_stalled(sim, index, change, correction, miss)
         size = larger(abs(segment.initial[index]) + change, 1e-3 * path.control.peaks[index])
         sim.scratch.components[index] = correction / size
     return blame(sim.scratch, segment.size)
@@ -157,7 +153,7 @@ def _largest(a: float, b: float, c: float) -> float:
     return larger(larger(abs(a), abs(b)), abs(c))
 
 
-@compiled
+@vectorised
 def _correct_radau(sim: Sim, method: Butcher) -> float:
     """Iterate once in the eigenvectors. Return the largest correction, in tolerances."""
     segment, newton, ratios = sim.path.segment, sim.scratch.newton, sim.scratch.components
@@ -171,6 +167,7 @@ def _correct_radau(sim: Sim, method: Butcher) -> float:
         quad[2] = _TO_BASIS[1][0] * a + _TO_BASIS[1][1] * b + _TO_BASIS[1][2] * c
         quad[3] = _TO_BASIS[2][0] * a + _TO_BASIS[2][1] * b + _TO_BASIS[2][2] * c
     solve_quads(sim.tables.elimination, sim.path.factors.quads, newton.quads)
+    stalled = 0
     for index in range(segment.size):
         own, quad = shifted(segment.slopes, index), shifted(newton.quads, 4 * index)
         u, p, q = quad[0], quad[2], quad[3]
@@ -179,8 +176,10 @@ def _correct_radau(sim: Sim, method: Butcher) -> float:
         c = _FROM_BASIS[2][0] * u + _FROM_BASIS[2][1] * p + _FROM_BASIS[2][2] * q
         correction = step * (abs(a) + abs(b) + abs(c))
         own[0], own[second], own[third] = a, b, c = own[0] + a, own[second] + b, own[third] + c
-        allowed = _judge(sim, index, step * _largest(a, b, c), correction, ratios[index])
-        ratios[index] = correction / allowed
+        change = step * _largest(a, b, c)
+        stalled += _has_stalled(sim, index, change, correction, ratios[index])
+        ratios[index] = correction / allowed_in_variable(sim.path, sim.tables.solver, index, change)
+    newton.is_stalled = stalled
     return blame(sim.scratch, segment.size)
 
 

@@ -88,7 +88,7 @@ def enter_lane(team: Team, lane: int, sim: Sim) -> None:
 def _copy_segment(team: Team, lane: int, sim: Sim) -> None:
     segment, own = sim.path.segment, shifted(team.block, lane)
     segment.start, segment.step = own[rows.START * LANES], own[rows.STEP * LANES]
-    segment.end, segment.ends_with_slopes = own[rows.END * LANES], 0
+    segment.end, segment.last_stage = own[rows.END * LANES], 0
     for index in range(segment.width):
         part = _component(team, lane, index)
         segment.initial[index] = part[rows.INITIAL * LANES]

@@ -15,11 +15,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
 
-from pdmpdsl.engine.kernel.compiling import WORD, apart, compiled, numba_type, primitive
+from pdmpdsl.engine.kernel.compiling import WORD, apart, compiled, numba_type, primitive, unrolled
 from pdmpdsl.engine.kernel.linear import find_places, pivot_reciprocal, set_identity
 from pdmpdsl.engine.kernel.primitives import shifted
 from pdmpdsl.engine.state import Sim
-from pdmpdsl.engine.state.structs import Floats
+from pdmpdsl.engine.state.structs import Floats, Ints
 from pdmpdsl.engine.state.tables import Elimination
 
 _QUAD, _PLACES = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(ir.IntType(32), 4)
@@ -88,6 +88,12 @@ def _subtract(quads: Floats, index: int, matrix: Floats, place: int, by: Quad) -
     """Take from a quad the product of an entry of a matrix and `by`."""
 
 
+@unrolled
+def _subtract_row(x: Floats, columns: Ints, matrix: Floats, first: int, end: int, by: Quad) -> None:
+    for at in range(first, end):
+        _subtract(x, columns[at], matrix, at, by)
+
+
 @compiled
 def factorise_quads(sim: Sim, lone: float, real: float, imaginary: float) -> None:
     """Factorise I - lone J and I - (real + i imaginary) J for the last Jacobian."""
@@ -119,9 +125,7 @@ def solve_quads(elimination: Elimination, matrix: Floats, x: Floats) -> None:
     starts, diagonals, columns = elimination.starts, elimination.diagonals, elimination.columns
     for turn in range(elimination.size):
         known = _scale(x, elimination.pivots[turn], matrix, diagonals[turn])
-        for at in range(diagonals[turn] + 1, starts[turn + 1]):
-            _subtract(x, columns[at], matrix, at, known)
+        _subtract_row(x, columns, matrix, diagonals[turn] + 1, starts[turn + 1], known)
     for turn in range(elimination.size - 1, -1, -1):
         known = _quad_at(x, elimination.pivots[turn])
-        for at in range(diagonals[turn] - 1, starts[turn] - 1, -1):
-            _subtract(x, columns[at], matrix, at, known)
+        _subtract_row(x, columns, matrix, starts[turn], diagonals[turn], known)

@@ -81,6 +81,7 @@ def _attempt(sim: Sim) -> float:
     """Take an adaptive step; return its error as a fraction of what is allowed."""
     segment, solver = sim.path.segment, sim.tables.solver
     method = solver.explicit if segment.stepper == codes.EXPLICIT else solver.implicit
+    segment.last_stage = method.stages - 1
     if segment.stepper == codes.EXPLICIT:
         forget_last_step(sim.path.factors)
         explicit_stages(sim, method)
@@ -232,16 +233,17 @@ def begin_segment(sim: Sim, is_disturbed: bool) -> None:
         return
     if is_disturbed or control.segments == 1:
         forget_last_step(path.factors)
-    if segment.ends_with_slopes and not is_disturbed:
-        for index in range(segment.width):
-            segment.slopes[index] = segment.slopes[
-                (sim.tables.solver.explicit.stages - 1) * segment.stride + index
-            ]
+    if segment.last_stage and not is_disturbed:
+        copy(
+            segment.slopes,
+            shifted(segment.slopes, segment.last_stage * segment.stride),
+            segment.width,
+        )
     else:
         field(sim, segment.slopes, segment.width)
     if segment.stepper == codes.IMPLICIT:
         copy(shifted(segment.slopes, FIRST_SLOPES * segment.stride), segment.slopes, segment.width)
-    segment.ends_with_slopes = segment.stepper == codes.EXPLICIT
+    segment.last_stage = 0
     for index in range(0 if _set_moving(segment, rounding) else segment.size, segment.width):
         slope = segment.slopes[index]
         if index < segment.size and not is_finite(slope):

@@ -156,7 +156,7 @@ def _spreads(sim: Sim) -> bool:
     if (
         not is_explicit
     ):  # such a step costs more, and can be very long if accuracy does not limit it
-        cost = cost / 16 if control.next_step < 1.5 * segment.step else 0.0
+        cost = cost / 8 if control.next_step < 1.5 * segment.step else 0.0
     if control.segments % (1 + int(cost)):
         return False
     for node in range(2 if is_explicit or cost >= 1 else 0, 3):

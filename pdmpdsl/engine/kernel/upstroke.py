@@ -126,5 +126,5 @@ def reaches_a_switch(sim: Sim) -> bool:
         segment.start + larger(elapsed, resolution(sim.tables.solver, sim.path.t)), sim.path.edge
     )
     segment.step = sim.path.control.next_step = segment.end - segment.start
-    segment.ends_with_slopes = 0
+    segment.last_stage = 0
     return elapsed > 0

@@ -47,7 +47,7 @@ def _needs_shorter_step(path: Path, solver: Solver, crossing: float) -> bool:
     wanted = 100 * larger(crossing - segment.start, resolution(solver, crossing))
     if segment.stepper != IMPLICIT or segment.step < 100 * wanted:
         return False
-    segment.end, path.control.next_step = path.t, wanted
+    segment.end, segment.last_stage, path.control.next_step = path.t, 0, wanted
     locate(path, path.t)
     return True
 

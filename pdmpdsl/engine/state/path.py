@@ -30,7 +30,7 @@ class Segment(Struct):
     # Powers 1 to DEGREE, then the local error; for a closed form: slope, growth rate, limit.
     coefficients: Floats
     slopes: Floats  # of each stage
-    ends_with_slopes: int  # whether the last stage can be the first of the next step
+    last_stage: int  # whose slopes can be the first of the next step, or 0
 
 
 class StepControl(Struct):
