@@ -196,8 +196,7 @@ def _spanned(value: Any) -> str:
 
 def _checked(model: TypedModel, name: str, value: Any) -> Any:
     """Check a parameter's value, which in a group may be an array over the members."""
-    is_list = isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ()
-    if is_list and model.graph.axes[model.quantities[name].node]:
+    if validate.is_sequence(value) and model.graph.axes[model.quantities[name].node]:
         return validate.array(name, value)
     return validate.number(name, value)
 

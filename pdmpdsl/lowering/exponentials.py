@@ -78,14 +78,20 @@ def _product(operation: str, operands: Sequence[Node], given: list[_Line]) -> _L
 
 def _doubled(graph: Graph, node: Node, two: Node) -> Node:
     """Multiply by 2 or -2, which is exact, and takes no time if constants can absorb it."""
-    operation, operands = graph.operations[node], graph.operands[node]
-    if graph.reads[node] and not all(graph.reads[x] for x in operands):
-        if operation in ("add", "sub"):
-            return graph.apply(operation, *(_doubled(graph, x, two) for x in operands))
-        if operation == "mul":
-            constant, other = sorted(operands, key=lambda x: graph.reads[x])
-            return graph.apply("mul", other, graph.apply("mul", constant, two))
-    return graph.apply("mul", node, two)
+
+    def has_constant(node: Node, *operations: str) -> bool:
+        is_mixed = {bool(graph.reads[x]) for x in graph.operands[node]} == {True, False}
+        return is_mixed and graph.operations[node] in operations
+
+    def term(node: Node) -> Node:
+        if not has_constant(node, "mul"):
+            return graph.apply("mul", node, two)
+        constant, other = sorted(graph.operands[node], key=lambda x: graph.reads[x])
+        return graph.apply("mul", other, graph.apply("mul", constant, two))
+
+    if has_constant(node, "add", "sub"):
+        return graph.apply(graph.operations[node], *map(term, graph.operands[node]))
+    return term(node)
 
 
 def _with_exp(graph: Graph, roots: Sequence[Node]) -> list[Node]:
@@ -152,7 +158,8 @@ def _with_sigmoids(graph: Graph, roots: Sequence[Node]) -> list[Node]:
         divisor = operands[-1]
         if operation == "div" and graph.operations[divisor] == "add" and uses[divisor] <= 1:
             grown, other = sorted(graph.operands[divisor], key=lambda x: x == one)
-            if other == one and graph.operations[grown] == "exp" and uses[grown] <= 1:
+            is_lone = graph.operations[grown] == "exp" and graph.reads[grown] and uses[grown] <= 1
+            if other == one and is_lone:
                 sigmoid = graph.apply("sigmoid", *graph.operands[grown])
                 return sigmoid if operands[0] == one else graph.apply("mul", operands[0], sigmoid)
         return graph.apply(operation, *operands)

@@ -144,7 +144,7 @@ class Formulas:
         outside = [*observables, *model.rate_functions]
         moving = [body for body, owner in zip(plain, self.actions.owners, strict=True) if owner]
         sensitive = divisors(graph, outside) | {x: graph.reads[x] for x in self.switches.steps}
-        deep, self.broad = by_breadth(graph, sensitive, model.continuous)
+        deep, self.broad = by_breadth(sensitive, model.continuous)
         deep |= read_by_bodies(graph, moving)
         self.depths = [deep >> slot & 1 for slot in range(1, 1 + len(derivatives))]
         formulas = [*derivatives, *outside, *(event.when for event in model.events)]

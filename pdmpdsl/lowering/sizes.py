@@ -46,7 +46,7 @@ def divisors(graph: Graph, formulas: Sequence[Node]) -> dict[Node, int]:
     return found
 
 
-def by_breadth(graph: Graph, sensitive: dict[Node, int], continuous: int) -> tuple[int, list[Node]]:
+def by_breadth(sensitive: dict[Node, int], continuous: int) -> tuple[int, list[Node]]:
     """Part the formulas that matter however small they are, given with the masks of their inputs.
 
     Return the mask of the inputs of those that read few variables, and the list of the others. To

@@ -78,14 +78,10 @@ def parameter_values(params: Any) -> dict[str, float | FloatArray]:
     """Check the values. That of a group's parameter may be an array over the members."""
     return {
         name: validate.array(name, value)
-        if "." in name and _is_sequence(value)
+        if "." in name and validate.is_sequence(value)
         else validate.number(name, value)
         for name, value in validate.by_name("params", params).items()
     }
-
-
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def sweep_axes(over: Any) -> dict[str, FloatArray]:

@@ -2,7 +2,8 @@
 
 A variable far below its peak is *lost*: only its absolute error is controlled. That does no harm
 unless the lost variables can grow again by themselves, or another variable is very sensitive to
-them. The Jacobian shows both, and the path is then run again with their depth increased.
+them. The Jacobian shows both, and the path is then run again with their depth increased. The same
+happens if they come to matter in a *broad* formula: a condition or a divisor with many variables.
 """
 
 from __future__ import annotations
@@ -39,10 +40,8 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
         value, depth = abs(path.memory[1 + index]), control.depths[index]
         floor = codes.USUAL_FLOOR * smaller(control.peaks[index], 1.0)
         if depth and value > 0 and not is_shallow:
-            deepest = larger(
-                floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR), 1e-290
-            )
-            floor = smaller(floor, larger(codes.USUAL_FLOOR * value, deepest))
+            deepest = floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR)
+            floor = smaller(floor, larger(codes.USUAL_FLOOR * value, larger(deepest, 1e-290)))
         control.absolute[index] = rtol * floor if is_relative else atol
         is_lost = (value > 0) & (value < _LOST * floor) & is_relative & (not is_shallow)
         control.is_lost[index] = is_lost
@@ -52,8 +51,7 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
 
 @compiled
 def begin_tolerances(path: Path, tables: Tables) -> None:
-    """Give each variable its first size. One that starts at zero may be in the units of any
-    other."""
+    """Give each variable its first size. One that starts at zero may be as small as any other."""
     control, least = path.control, INF
     for index in range(path.segment.size):
         size = control.peaks[index] = abs(path.memory[1 + index])
@@ -108,12 +106,8 @@ def _share(index: int) -> float:
 def _is_damped(sim: Sim) -> bool:
     """Tell whether a Radau step's factors show that little is passed on after all, because the
     lost variables or the others relax within the step."""
-    path, control, segment, quads = (
-        sim.path,
-        sim.path.control,
-        sim.path.segment,
-        sim.scratch.newton.quads,
-    )
+    path, control, segment = sim.path, sim.path.control, sim.path.segment
+    quads = sim.scratch.newton.quads
     if not path.factors.guess_step:
         return False
     for index in range(segment.size):
@@ -136,9 +130,8 @@ def _blurs_a_formula(sim: Sim) -> bool:
     locate(path, path.segment.end)
     evaluate(equations.broad_code, path.memory, values, 0)
     for index in range(path.segment.size):
-        path.memory[1 + index] += (
-            _share(index) * path.control.absolute[index] * path.control.is_lost[index]
-        )
+        error = path.control.absolute[index] * path.control.is_lost[index]
+        path.memory[1 + index] += _share(index) * error
     evaluate(equations.broad_code, path.memory, shifted(values, equations.broad_count), 0)
     for index in range(equations.broad_count):
         error = abs(values[equations.broad_count + index] - values[index])
@@ -153,9 +146,8 @@ def _spreads(sim: Sim) -> bool:
     path, control, segment = sim.path, sim.path.control, sim.path.segment
     is_explicit = segment.stepper == codes.EXPLICIT
     cost = smaller(control.lost * control.lost / 16, 8 + sim.tables.elimination.work / segment.size)
-    if (
-        not is_explicit
-    ):  # such a step costs more, and can be very long if accuracy does not limit it
+    # An implicit step costs more, and can be very long if accuracy does not limit it.
+    if not is_explicit:
         cost = cost / 8 if control.next_step < 1.5 * segment.step else 0.0
     if control.segments % (1 + int(cost)):
         return False

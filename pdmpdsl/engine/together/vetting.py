@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache, reduce
+from functools import reduce
 from itertools import pairwise
 from operator import and_, or_
 from typing import NamedTuple
 
 from pdmpdsl.engine.tableaus import TABLEAUS
 from pdmpdsl.engine.together.block import Block
+from pdmpdsl.engine.together.gentleness import are_gentle
 from pdmpdsl.lowering import codes, rows
 from pdmpdsl.lowering.lanes import Number, Value
 from pdmpdsl.lowering.layout import Values
@@ -18,9 +19,6 @@ from pdmpdsl.lowering.structure import is_monotone
 
 WEIGHTED = [at for at, x in enumerate(TABLEAUS["dopri5"].dense.T) if x.any()]  # stages that count
 _BERNSTEIN = [[1 / 4], [1 / 2, 1 / 6], [3 / 4, 1 / 2, 1 / 4], [1.0] * 4]
-_POLYNOMIAL = {"load", "add", "sub", "mul", "neg", "square"}
-_EXPONENTIAL = {"exp", "exprel", "sigmoid"}  # whose logarithms have slopes between -1 and 1
-_GENTLE = 2
 _LATER = 1 + 1e-15
 
 
@@ -125,43 +123,6 @@ def write_excess(block: Block) -> None:
         block[block.row(index, rows.EXCESS)] = lanes.where(is_sound & (low >= 0), excess, math.nan)
 
 
-def _is_polynomial(block: Block, node: int) -> bool:
-    graph, continuous = block.graph, block.program.model.continuous
-    moving = (each for each in graph.cone([node]) if graph.reads[each] & continuous)
-    return all(graph.operations[each] in _POLYNOMIAL for each in moving)
-
-
-def _are_gentle(block: Block, points: list[list[Value]]) -> Value:
-    """Tell whether the rates that may have a peak are sums, products and ratios of positive parts
-    that change little in the step. They are then positive and have no narrow peak.
-
-    It bounds by how much the logarithm of each part can change, which takes no exponential.
-    """
-    lanes, graph, continuous = block.lanes, block.graph, block.program.model.continuous
-    box = [_hull(block, each) for each in points]
-
-    @cache
-    def change(node: int) -> Value:
-        operation, operands = graph.operations[node], graph.operands[node]
-        if not graph.reads[node] & continuous:
-            return lanes.where(block.evaluate([node])[0] >= 0, 0, math.inf)
-        if operation in _EXPONENTIAL and _is_polynomial(block, operands[0]):
-            ((low, high, _),) = block.enclose(operands, box, continuous)
-            return lanes.smaller(lanes.value(math.inf), high - low)  # and never NaN
-        if _is_polynomial(block, node):
-            ((low, high, _),) = block.enclose([node], box, continuous)
-            return lanes.where((low > 0) & (high < math.inf), (high - low) / low, math.inf)
-        if operation == "add":
-            first, second = map(change, operands)
-            return lanes.larger(first, second)
-        if operation in ("mul", "div", "square"):
-            return change(operands[0]) + change(operands[-1])
-        return lanes.value(math.inf)
-
-    rates = (block.rates[index - len(block.variables)] for index in _peaked(block))
-    return reduce(and_, (change(rate) <= _GENTLE for rate in rates))
-
-
 def _excesses(block: Block, points: list[list[Value]]) -> list[Value]:
     for index, each in enumerate(points, -1):
         block[block.row(index, rows.LOW)], block[block.row(index, rows.HIGH)] = _hull(block, each)
@@ -207,7 +168,8 @@ def watch_peaks(block: Block, points: list[list[Value]]) -> None:
         smooth.append((before * after >= 0) & (abs(before) >= 0.01 * abs(after)))
     _redo_unless(block, smooth)
     if peaked:
-        is_gentle = _are_gentle(block, points)
+        rates = [block.rates[index - len(block.variables)] for index in peaked]
+        is_gentle = are_gentle(block, rates, [_hull(block, each) for each in points])
         with lanes.if_any(block[rows.OUTCOME].equals(rows.INSIDE) & ~is_gentle):
             _enclose_peaks(block, is_gentle)
 
