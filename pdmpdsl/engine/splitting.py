@@ -28,15 +28,24 @@ class SplitTables:
         owners = np.full(program.state_end, len(sizes))  # by slot: a stage, or one past the last
         owners[states] = np.repeat(np.arange(len(sizes)), sizes)
         is_free = self._independent(owners, len(sizes))
-        slots = states[is_free[owners[states]]]
+        # The first free member of a group lends its arrows to the scheme of them all.
+        channels = np.flatnonzero(is_free)
+        members = stages[channels, codes.MEMBER]
+        firsts = states[stages[channels, codes.FIRST_STATE]] - members
+        is_new = np.diff(firsts, prepend=-1) != 0
+        lends = np.zeros_like(is_free)
+        lends[channels[is_new]] = True
         movers = np.repeat(np.arange(table.count), np.diff(table.touched.starts))
-        arrows = np.unique(movers[is_free[owners[table.touched.items]]])
-        self._schemes = self._tabulate_schemes(sizes[is_free[:-1]], slots, arrows)
+        arrows = np.unique(movers[lends[owners[table.touched.items]]])
+        slots = states[lends[owners[states]]]
+        self._schemes = self._tabulate_schemes(sizes[lends[:-1]], slots, arrows, members, is_new)
 
-        others = np.setdiff1d(np.arange(table.count), arrows)
+        is_other = np.ones(table.count, dtype=bool)
+        is_other[movers[is_free[owners[table.touched.items]]]] = False
+        others = np.flatnonzero(is_other)
         leaves, first_leaf = np.zeros(table.count), 1 << (len(others) - 1).bit_length()
         leaves[others] = first_leaf + np.arange(len(others))
-        moved = np.setdiff1d(np.arange(1, program.state_end), slots)
+        moved = 1 + np.flatnonzero(~is_free[owners[1:]])
         self._reactions = Reactions(
             count=len(others),
             transitions=others,
@@ -69,7 +78,10 @@ class SplitTables:
         is_free[count] = False
         return is_free
 
-    def _tabulate_schemes(self, sizes: IntArray, slots: IntArray, arrows: IntArray) -> Schemes:
+    def _tabulate_schemes(
+        self, sizes: IntArray, slots: IntArray, arrows: IntArray, members: IntArray, is_new: Any
+    ) -> Schemes:
+        """`members` lists the channels, and `is_new` marks the first of each scheme."""
         model, table = self._program.model, self._program.transitions
         numbers = np.zeros(self._program.state_end, dtype=np.int64)
         numbers[slots] = np.arange(len(slots))
@@ -83,15 +95,19 @@ class SplitTables:
         costs = (40 * sizes**2 + sizes**3 + 5 * sizes * np.diff(first_arrows[first_states])) / 14
         names = (re.sub(r"\[\d+\]", "", name) for name in self._settings.record)
         recorded = model.graph.reads_of(model.quantities[name].node for name in names)
+        functions, shared = table.functions[arrows[order]], table.shared
         return Schemes(
-            count=len(sizes),
+            count=len(members),
+            schemes=np.cumsum(is_new) - 1,
+            members=members,
             first_states=first_states,
             leap_costs=np.where(sizes <= _MOST_LEAPING_STATES, costs, np.inf),
-            slots=slots,
+            slots=slots - np.repeat(members[is_new], sizes),
             first_arrows=first_arrows,
             targets=(targets - np.repeat(first_states[:-1], sizes)[targets])[order],
             scales=table.scales[arrows[order]],
-            functions=table.functions[arrows[order]],
+            functions=functions - shared.members[functions],
+            differ=shared.repeat(shared.counts > 1)[functions],
             are_recorded=bool(recorded & self._channel_states),
         )
 
@@ -113,15 +129,18 @@ class SplitTables:
         cells = (min(states, _MOST_LEAPING_STATES) + LANES) ** 2
         return Split(
             is_used=1,
+            rate_code=program.rates_by_members(),
             foresees=self._crossings_matter(),
             schemes=schemes,
             reactions=self._reactions,
             turns=Turns(capacity=capacity, snapshots=floats(capacity * program.state_end)),
             room=Room.zeros(
-                max(cells, states),
+                max(cells, LANES * states),
                 values=floats(program.count(program.formulas.rate_functions)),
                 tree=floats(2 * self._reactions.first_leaf),
                 saved=floats(program.state_end),
-                rates=floats(np.diff(array(schemes.first_arrows)[first_states]).max(initial=0)),
+                rates=floats(
+                    LANES * np.diff(array(schemes.first_arrows)[first_states]).max(initial=0)
+                ),
             ),
         )

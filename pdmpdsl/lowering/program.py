@@ -19,6 +19,7 @@ from pdmpdsl.lowering.formulas import formulas_of
 from pdmpdsl.lowering.guards import LaidOutGuards
 from pdmpdsl.lowering.lanes import without_calls
 from pdmpdsl.lowering.layout import Layout, Values
+from pdmpdsl.lowering.members import MemberAssembly
 from pdmpdsl.lowering.native import NativeFunctions
 from pdmpdsl.lowering.tapes import TapePlan
 from pdmpdsl.lowering.transitions import TransitionTable
@@ -114,6 +115,19 @@ class Program:
         roots = without_calls(formulas.graph, formulas.rate_functions)
         assembly = LaneAssembly(self.layout, self.layout.stored, self._kernel, 1 + self.size)
         return NativeFunctions(assembly, rates=[roots]) if roots else None
+
+    def rates_by_members(self) -> int:
+        """Return the address of the rate functions on vectors of members, or 0 if it would not
+        pay."""
+        with _LOCK:
+            return self._members["rates"] if self._members else 0
+
+    @cached_property
+    def _members(self) -> NativeFunctions | None:
+        roots, assembly = self.formulas.rate_functions, MemberAssembly(self.layout, self._kernel)
+        if len(roots) > _MOST_IN_LANES or not assembly.suits(roots):
+            return None
+        return NativeFunctions(assembly, rates=Values.of(self.formulas.graph, roots))
 
     def recorder(self, names: tuple[str, ...]) -> tuple[int, int]:
         """Return the address of a function that evaluates these names, and its number of values."""

@@ -193,3 +193,48 @@ def test_a_crossing_fires_once_where_a_long_step_and_a_stiff_flow_differ_in_slop
 @pytest.mark.parametrize("text", ["reaction 2 A -> 0 @ 1", "var x = 0; reaction 0 -> A @ -x"])
 def test_a_total_rate_of_minus_zero_gives_no_jump(text):
     assert split(f"count A = 0; {text}", 1, 0.1).final["A"] == 0
+
+
+@pytest.mark.parametrize("watched", [None, 0, 4])
+@pytest.mark.parametrize(
+    ("rate", "value"),
+    [
+        ("exp(x / 5)", lambda x: np.exp(x / 5)),
+        ("if x > 3.5 then 2 + sin(x) else 1", lambda x: 2 + np.sin(x) if x > 3.5 else 1),
+        ("if t < 5 then 1 + exp(-1 / x) else 9", lambda x: 1 + (np.exp(-1 / x) if x else 0)),
+        ("1 + sum(other.x) / 9", lambda x: 1 + {0: 1, 10: 9}.get(x, 2 * x) / 9),
+    ],
+)
+def test_each_member_of_a_group_has_the_law_of_its_own_rates(rate, value, watched):
+    """Eleven members overlap two vectors. Some leap, and a watched one is not independent."""
+    text = f"""
+        var y = 0.5; dy/dt = 0
+        group cell(11) {{
+            links chain; var x = index; dx/dt = 0
+            channel G(if index == 5 or index == 9 then 100000 else 6) {{
+                A <-> B @ {rate}, 2 * y; B -> C @ 2; init A
+            }}
+            channel H(4) {{ U -> W @ 1 + index / 10; init U }}
+        }}
+    """
+    text += "" if watched is None else f"event full when cell[{watched}].G.C > 5"
+    names, times = [f"cell.{name}" for name in (*STATES, "H.W")], [0.15, 0.6]
+    result = split(text, 0.6, 0.25, paths=600, times=times, record=names)
+    for member in range(11):
+        size, forward = 100000 if member in (5, 9) else 6, value(member)
+        generator = np.array([[-forward, forward, 0], [1, -3, 2], [0, 0, 0]])
+        for at, t in enumerate(times):
+            means = np.array([result[name][:, member, at].mean() for name in names])
+            sizes = np.array([size, size, size, 4])
+            chances = np.r_[expm(generator * t)[0], -np.expm1(-(1 + member / 10) * t)]
+            errors = np.sqrt(sizes * chances * (1 - chances) / 600)
+            assert (abs(means - sizes * chances) < 4.5 * errors).all()  # of 1,000 such means
+            assert means[:3].sum() == pytest.approx(size, abs=1e-9)
+
+
+def test_a_bad_rate_in_a_vector_of_members_names_its_member():
+    text = """group cell(9) {
+        var x = 20 - 19 * (index == 8); dx/dt = -1; channel G(3) { A <-> B @ x, x; init A }
+    }"""
+    with pytest.raises(pdmpdsl.Error, match=r"cell\[8\]"):
+        split(text, 2, 0.1)

@@ -55,9 +55,10 @@ def _exponentiate(split: Split, first: int, count: int, span: float, out: Floats
     """Compute exp(Q span) by scaling and squaring. Adding the greatest rate to the diagonal leaves
     no negative term, so that small chances keep their digits; the rows are then scaled to 1."""
     room, schemes, stride, fastest, squarings = split.room, split.schemes, _stride(count), 0.0, 0
+    leaving, rates = shifted(room.leaving, room.lane), shifted(room.rates, room.lane)
     _clear(out, count)
     for state in range(count):
-        fastest, out[state * stride + state] = larger(fastest, room.leaving[state]), 1.0
+        fastest, out[state * stride + state] = larger(fastest, leaving[LANES * state]), 1.0
     while fastest * span > _MOST_JUMPS:
         span, squarings = 0.5 * span, squarings + 1
     source, target, base = out, room.product, schemes.first_arrows[first]
@@ -65,12 +66,12 @@ def _exponentiate(split: Split, first: int, count: int, span: float, out: Floats
         scale = spread(span / term)
         for state in range(count):
             for at in range(0, stride, LANES):
-                total = spread(fastest - room.leaving[state]) * load(source, state * stride + at)
+                total = spread(fastest - leaving[LANES * state]) * load(source, state * stride + at)
                 for arrow in range(
                     schemes.first_arrows[first + state], schemes.first_arrows[first + state + 1]
                 ):
                     row = load(source, schemes.targets[arrow] * stride + at)
-                    total = total + spread(room.rates[arrow - base]) * row
+                    total = total + spread(rates[LANES * (arrow - base)]) * row
                 store(target, state * stride + at, scale * total)
             target[state * stride + state] += 1
         source, target = target, source
@@ -115,26 +116,26 @@ def leap(sim: Sim, first: int, count: int, start: float, end: float, sample: int
     _exponentiate(sim.split, first, count, end - start, room.chances)
     _clear(room.transfers, count)
     for state in range(count):
-        if room.counts[state] > 0:
+        n = room.counts[LANES * state + room.lane]
+        if n > 0:
             chances, row = (
                 shifted(room.chances, state * stride),
                 shifted(room.transfers, state * stride),
             )
-            scatter(path.stream, room.counts[state], chances, room.tails, count, row, 1)
+            scatter(path.stream, n, chances, room.tails, count, row, 1)
     for target in range(count):
         total = 0.0
         for source in range(count):
             total += room.transfers[source * stride + target]
-        path.memory[slots[first + target]] = total
+        path.memory[slots[first + target] + room.member] = total
     for each in range(sample, sim.split.turns.noted):
         t = larger(sim.output.times[each], start)
-        begin_stream(
-            room.stream, sim.tables.randomness.seed ^ bits_of(t), ~path.number ^ (first << 40)
-        )
+        which = ~path.number ^ ((slots[first] + room.member) << 40)
+        begin_stream(room.stream, sim.tables.randomness.seed ^ bits_of(t), which)
         _bridge(sim, first, count, t - start, end - t)
         start = t
         for source in range(count):
             total = 0.0
             for target in range(count):
                 total += room.transfers[source * stride + target]
-            snapshot(sim, each)[slots[first + source]] = total
+            snapshot(sim, each)[slots[first + source] + room.member] = total

@@ -247,6 +247,14 @@ def permute(values: Vector, indices: Ints, first: int) -> Vector:
 def running_sums(vector: Vector) -> Vector: ...
 
 
+@primitive(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+def smaller_lanes(a: Vector, b: Vector) -> Vector: ...
+
+
+@primitive(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+def larger_lanes(a: Vector, b: Vector) -> Vector: ...
+
+
 @primitive(_not_negative)
 def not_negative(vector: Vector) -> Vector:
     """Put zero in the lanes that are negative or NaN."""

@@ -3,7 +3,7 @@ time and the flow standing still. `path.t` is the jumps' own clock, for events a
 
 from __future__ import annotations
 
-from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.compiling import compiled, vectorised
 from pdmpdsl.engine.kernel.firing import fire
 from pdmpdsl.engine.kernel.numerics import INF, fail
 from pdmpdsl.engine.kernel.primitives import evaluate
@@ -12,20 +12,34 @@ from pdmpdsl.engine.kernel.rates import rate_function, vet_rates, weigh, weigh_a
 from pdmpdsl.engine.kernel.snapshots import snapshot
 from pdmpdsl.engine.kernel.windows import EVERYTHING, finish_jump
 from pdmpdsl.engine.state import Sim
+from pdmpdsl.engine.state.structs import Floats
 from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import MOVE_WIDTH, RUNNING
+
+
+@vectorised
+def _clear_bad_values(values: Floats, count: int) -> int:
+    bad = 0
+    for function in range(count):
+        value = values[function]
+        is_rate = (value >= 0) & (value < INF)
+        values[function] = value if is_rate else 0.0
+        bad += not is_rate
+    return bad
 
 
 @compiled
 def freeze_rates(sim: Sim) -> None:
     """Evaluate the rate functions. One that is no rate, and yet does no harm, counts as zero."""
     room, transitions = sim.split.room, sim.tables.transitions
-    evaluate(transitions.code, sim.path.memory, room.values, 0)
     room.has_bad_value = 0
-    for function in range(transitions.function_count):
-        if not 0 <= room.values[function] < INF:
-            room.values[function], room.has_bad_value = 0.0, 1
-    if room.has_bad_value:
+    if sim.split.rate_code:
+        evaluate(sim.split.rate_code, sim.path.memory, room.values, 0)
+        if not _clear_bad_values(room.values, transitions.function_count):
+            return
+    evaluate(transitions.code, sim.path.memory, room.values, 0)
+    if _clear_bad_values(room.values, transitions.function_count):
+        room.has_bad_value = 1
         weigh_all(sim.path, transitions)
         vet_rates(sim)
 

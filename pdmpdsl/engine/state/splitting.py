@@ -7,17 +7,21 @@ from pdmpdsl.engine.state.structs import Floats, Ints, Struct
 class Schemes(Struct):
     """The channels that move independently of one another while the rest of the state is frozen.
 
-    Each member of a group has its own. States and arrows are numbered through all of them.
+    Each member of a group has its own channel, and they share the scheme of the first member.
+    States and arrows are numbered through all the schemes.
     """
 
-    count: int
-    first_states: Ints  # by channel
-    leap_costs: Floats  # by channel, in single jumps
+    count: int  # of channels
+    schemes: Ints  # by channel
+    members: Ints  # by channel
+    first_states: Ints  # by scheme
+    leap_costs: Floats  # by scheme, in single jumps
     slots: Ints  # by state
     first_arrows: Ints  # by state
-    targets: Ints  # by arrow, counted from the channel's first state
+    targets: Ints  # by arrow, counted from the scheme's first state
     scales: Floats
     functions: Ints
+    differ: Ints  # whether each member has its own value of that function
     are_recorded: int
 
 
@@ -52,10 +56,13 @@ class Room(Struct):
     has_bad_value: int
     tree: Floats
     saved: Floats  # a state
-    rates: Floats  # by arrow of one channel
-    leaving: Floats  # by state of that channel, as are the next three
+    member: int  # whose channel is being moved
+    lane: int  # its place in the next four, which hold vectors of members
+    rates: Floats  # by arrow of one scheme
+    leaving: Floats  # by state of that scheme
     counts: Floats
-    weights: Floats
+    costs: Floats  # of moving singly, in jumps
+    weights: Floats  # by state, as is the next
     tails: Floats
     chances: Floats  # matrices over its states, as are the next four
     earlier: Floats
@@ -67,6 +74,7 @@ class Room(Struct):
 
 class Split(Struct):
     is_used: int
+    rate_code: int  # the rate functions on vectors of members, or 0
     foresees: int  # whether a crossing can change the state, the flow or a rate
     schemes: Schemes
     reactions: Reactions

@@ -35,7 +35,10 @@ def array(pointer: Floats | Ints) -> NDArray[Any]:
 
 
 def floats(size: int) -> NDArray[Any]:
-    """Allocate zeros on cache lines of their own, so that threads do not slow each other down."""
+    """Allocate zeros on cache lines of their own, so that threads do not slow each other down.
+
+    A vector may be read from the last of them.
+    """
     space = np.zeros(size + 2 * _CACHE_LINE)
     start = -(space.ctypes.data // 8) % _CACHE_LINE
     return space[start : start + size]
