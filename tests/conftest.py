@@ -1,5 +1,7 @@
 import atexit
+import contextlib
 import gc
+import importlib
 import os
 import shutil
 import signal
@@ -30,6 +32,13 @@ if threading.current_thread() is threading.main_thread():
 # Idle BLAS threads and frequent collections of SymPy's garbage would slow the suite by a tenth.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_configure(config):
+    """Myokit makes a folder when it is first imported, and parallel workers would race to."""
+    if getattr(config.option, "numprocesses", None):
+        with contextlib.suppress(ImportError):
+            importlib.import_module("myokit")
 
 
 def pytest_sessionstart(session):
