@@ -11,6 +11,7 @@ from benchmarks import peers, scaling
 from benchmarks.against_c import against_c, nonlinear_flows
 from benchmarks.axon import axon
 from benchmarks.biomodels import biomodels
+from benchmarks.first_release import first_release
 from benchmarks.start_up import start_up
 
 BENCHMARKS = {
@@ -18,6 +19,7 @@ BENCHMARKS = {
     for benchmark in (
         against_c,
         nonlinear_flows,
+        first_release,
         peers.neuron,
         peers.rebop,
         axon,

@@ -70,12 +70,3 @@ def nonlinear_flows() -> Iterator[Row | str]:
                 "ns a jump",
                 at_most=target,
             )
-        # The same yardstick for two models that have no C of their own.
-        for model, paths, until in (("calcium_bk", 1000, 200), (_HERE / "cardiac.pdmp", 16, 1000)):
-            yield compare(
-                f"{Path(model).stem}, {paths:,} paths / scalar `morris_lecar.c`",
-                per_jump(model, until, paths=paths),
-                _cost(program, 200, 1000),
-                "ns a jump",
-                repeats=3,
-            )
