@@ -33,7 +33,7 @@ _ROUNDING = 1e-12  # allows for library functions that are monotone only to the 
 
 
 @inlined
-def add_to_tree(box: Box, bounding: Bounding, levels: int, bundle: int, change: float) -> None:
+def _add_to_tree(box: Box, bounding: Bounding, levels: int, bundle: int, change: float) -> None:
     for level in range(levels):
         node = shifted(
             box.tree, bounding.level_starts[level] + (bundle & -FAN) if levels > 1 else 0
@@ -42,6 +42,23 @@ def add_to_tree(box: Box, bounding: Bounding, levels: int, bundle: int, change: 
         store(node, 0, load(node, 0) + spread(change) * load(later, 0))
         store(node, LANES, load(node, LANES) + spread(change) * load(later, LANES))
         bundle >>= FAN_BITS
+
+
+@inlined
+def move_in_tree(box: Box, bounding: Bounding, levels: int, source: int, target: int) -> float:
+    """Move a unit of weight from one bundle to another, and return the change in the total."""
+    lost, gained = box.bounds[source], box.bounds[target]
+    if levels > 1:
+        _add_to_tree(box, bounding, levels, source, -lost)
+        _add_to_tree(box, bounding, levels, target, gained)
+        return gained - lost
+    down = shifted(bounding.later, (source & (FAN - 1)) * FAN)
+    up = shifted(bounding.later, (target & (FAN - 1)) * FAN)
+    low = load(box.tree, 0) - spread(lost) * load(down, 0) + spread(gained) * load(up, 0)
+    high = load(box.tree, LANES) - spread(lost) * load(down, LANES)
+    store(box.tree, LANES, high + spread(gained) * load(up, LANES))
+    store(box.tree, 0, low)
+    return gained - lost
 
 
 @inlined
@@ -158,7 +175,7 @@ def _change_share(
     change = weight * box.bounds[bundle] if weight != 0 else 0.0
     change -= old_weight * old_bound if old_weight != 0 else 0.0
     path.rates.weights[bundle] = weight
-    add_to_tree(box, bounding, bounding.levels, bundle, change)
+    _add_to_tree(box, bounding, bounding.levels, bundle, change)
     box.total += change
     box.largest_total = larger(box.largest_total, box.total)
 

@@ -192,7 +192,12 @@ def _define(routine: Routine) -> Any:
         convention, result = context.call_conv, signature.return_type
         kind = convention.get_function_type(result, signature.args)
         callee = cgutils.get_or_insert_function(builder.module, kind, routine.symbol)
-        return convention.call_function(builder, callee, result, signature.args, args)[1]
+        # Numba's own call would clear the result's place on every pass, and look for an exception.
+        with builder.goto_entry_block():
+            place, exception = (builder.alloca(each.pointee) for each in kind.args[:2])
+        packed = context.get_arg_packer(signature.args).as_arguments(builder, args)
+        builder.call(callee, [place, exception, *packed])
+        return context.get_returned_value(builder, result, builder.load(place))
 
     return _declare(function, generate)
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from pdmpdsl.engine.kernel.bounds import (
     LARGEST_TOTAL,
-    add_to_tree,
     build_tree,
+    move_in_tree,
     search_tree,
     update_dependents,
 )
@@ -147,23 +147,28 @@ def _take_slowly(sim: Sim, row: int) -> bool:
 
 
 @inlined
-def _next_candidate(sim: Sim, levels: int) -> bool:
-    """Draw one, and take it or not. Returns whether thinning goes on."""
-    path, box, counter, stream = sim.path, sim.path.box, sim.path.counter, sim.path.stream
-    window, bounding, transitions = sim.path.window, sim.tables.bounding, sim.tables.transitions
-    moves, weights, total = transitions.moves, path.rates.weights, box.total
-    t = path.t + exponential(stream, sim.tables.randomness) / total
-    if not likely(t < window.pause):
-        if not t < window.end:
-            return _leave_window(sim)
-        record_before(sim.output, path, t, True)
-        window.pause = smaller(window.end, sim.output.times[path.samples])
-    path.t = t
+def _draw_time(sim: Sim) -> float:
+    return sim.path.t + exponential(sim.path.stream, sim.tables.randomness) / sim.path.box.total
 
-    bundle = search_tree(box, bounding, levels, generate(stream) * total)
-    position = generate(stream)
-    lane = count_reached(load(box.upper_ends, bundle * LANES), spread(position)) & (LANES - 1)
-    row = bundle * LANES + lane
+
+@inlined
+def _draw_bundle(sim: Sim, levels: int) -> int:
+    box = sim.path.box
+    return search_tree(box, sim.tables.bounding, levels, generate(sim.path.stream) * box.total)
+
+
+@inlined
+def _row_at(box: Box, bundle: int, position: float) -> int:
+    lane = count_reached(load(box.upper_ends, bundle * LANES), spread(position))
+    return bundle * LANES + (lane & (LANES - 1))
+
+
+@inlined
+def _take(sim: Sim, levels: int, bundle: int, row: int, position: float) -> bool:
+    """Take a candidate, or drop it. Returns whether thinning goes on."""
+    path, box, counter, window = sim.path, sim.path.box, sim.path.counter, sim.path.window
+    transitions = sim.tables.transitions
+    moves, weights, total = transitions.moves, path.rates.weights, box.total
     is_sure = likely((position < box.sure_ends[row]) & (weights[bundle] > 0))
     if not is_sure and not (_decide(sim, bundle, row, position) and path.status == RUNNING):
         return _reject(sim)
@@ -172,16 +177,46 @@ def _next_candidate(sim: Sim, levels: int) -> bool:
     counter.taken += 1
     if likely(moves[move + codes.IS_PLAIN] != 0):
         source, target = moves[move + codes.SOURCE_BUNDLE], moves[move + codes.TARGET_BUNDLE]
-        lost, gained = box.bounds[source], box.bounds[target]
-        add_to_tree(box, bounding, levels, source, -lost)
-        add_to_tree(box, bounding, levels, target, gained)
-        total = box.total = total + (gained - lost)
+        total = box.total = total + move_in_tree(box, sim.tables.bounding, levels, source, target)
         box.largest_total = larger(box.largest_total, total)
         fire_plainly(path, transitions, move)
         is_quiet = not (moves[move + codes.EFFECTS] | window.is_slow)
         if likely(is_quiet & (counter.taken < counter.next_check) & _is_sound(box, total)):
             return True
     return _take_slowly(sim, row)
+
+
+@inlined
+def _try_candidate(sim: Sim, levels: int, t: float) -> bool:
+    """Draw the candidate at a time, unless the window ends first."""
+    path, window = sim.path, sim.path.window
+    if not likely(t < window.pause):
+        if not t < window.end:
+            return _leave_window(sim)
+        record_before(sim.output, path, t, True)
+        window.pause = smaller(window.end, sim.output.times[path.samples])
+    path.t = t
+    bundle, position = _draw_bundle(sim, levels), generate(path.stream)
+    return _take(sim, levels, bundle, _row_at(path.box, bundle, position), position)
+
+
+@compiled
+def _try_alone(sim: Sim, t: float) -> bool:
+    return _try_candidate(sim, sim.tables.bounding.levels, t)
+
+
+@inlined
+def _try_both(one: Sim, other: Sim, levels: int) -> bool:
+    """Try a candidate of each path. They alternate at every wait, since a processor does not look
+    ahead as far as a whole candidate."""
+    t, later = _draw_time(one), _draw_time(other)
+    if not likely((t < one.path.window.pause) & (later < other.path.window.pause)):
+        return _try_alone(one, t) & _try_alone(other, later)
+    one.path.t, other.path.t = t, later
+    first, x = _draw_bundle(one, levels), generate(one.path.stream)
+    second, y = _draw_bundle(other, levels), generate(other.path.stream)
+    row, next_row = _row_at(one.path.box, first, x), _row_at(other.path.box, second, y)
+    return _take(one, levels, first, row, x) & _take(other, levels, second, next_row, y)
 
 
 @compiled
@@ -196,12 +231,11 @@ def begin_thinning(sim: Sim) -> None:
 @compiled
 def thin(sim: Sim) -> None:
     """Thin until the path ends or, if `may_stop_thinning`, until thinning does not pay."""
-    bounding = sim.tables.bounding
-    if bounding.levels == 1:  # common enough to deserve a loop compiled for it
-        while _next_candidate(sim, 1):
+    if sim.tables.bounding.levels == 1:  # common enough to deserve a loop compiled for it
+        while _try_candidate(sim, 1, _draw_time(sim)):
             pass
     else:
-        while _next_candidate(sim, bounding.levels):
+        while _try_alone(sim, _draw_time(sim)):
             pass
 
 
@@ -211,8 +245,8 @@ def thin_both(one: Sim, other: Sim) -> None:
     so the processor has time to spare for a second path."""
     levels = one.tables.bounding.levels
     if levels == 1:
-        while _next_candidate(one, 1) & _next_candidate(other, 1):
+        while _try_both(one, other, 1):
             pass
     else:
-        while _next_candidate(one, levels) & _next_candidate(other, levels):
+        while _try_both(one, other, levels):
             pass
