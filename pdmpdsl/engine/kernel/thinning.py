@@ -147,14 +147,22 @@ def _take_slowly(sim: Sim, row: int) -> bool:
 
 
 @inlined
-def _draw_time(sim: Sim) -> float:
-    return sim.path.t + exponential(sim.path.stream, sim.tables.randomness) / sim.path.box.total
+def _draw_ahead(sim: Sim) -> None:
+    """Draw the next candidate's numbers, while the processor waits for this one's transition."""
+    stream, window = sim.path.stream, sim.path.window
+    window.share, window.position = generate(stream), generate(stream)
+    window.wait = exponential(stream, sim.tables.randomness)
 
 
 @inlined
-def _draw_bundle(sim: Sim, levels: int) -> int:
+def _next_time(path: Path) -> float:
+    return path.t + path.window.wait / path.box.total
+
+
+@inlined
+def _next_bundle(sim: Sim, levels: int) -> int:
     box = sim.path.box
-    return search_tree(box, sim.tables.bounding, levels, generate(sim.path.stream) * box.total)
+    return search_tree(box, sim.tables.bounding, levels, sim.path.window.share * box.total)
 
 
 @inlined
@@ -192,12 +200,15 @@ def _try_candidate(sim: Sim, levels: int, t: float) -> bool:
     path, window = sim.path, sim.path.window
     if not likely(t < window.pause):
         if not t < window.end:
+            window.wait = exponential(path.stream, sim.tables.randomness)
             return _leave_window(sim)
         record_before(sim.output, path, t, True)
         window.pause = smaller(window.end, sim.output.times[path.samples])
     path.t = t
-    bundle, position = _draw_bundle(sim, levels), generate(path.stream)
-    return _take(sim, levels, bundle, _row_at(path.box, bundle, position), position)
+    bundle, position = _next_bundle(sim, levels), window.position
+    row = _row_at(path.box, bundle, position)
+    _draw_ahead(sim)
+    return _take(sim, levels, bundle, row, position)
 
 
 @compiled
@@ -209,13 +220,15 @@ def _try_alone(sim: Sim, t: float) -> bool:
 def _try_both(one: Sim, other: Sim, levels: int) -> bool:
     """Try a candidate of each path. They alternate at every wait, since a processor does not look
     ahead as far as a whole candidate."""
-    t, later = _draw_time(one), _draw_time(other)
+    t, later = _next_time(one.path), _next_time(other.path)
     if not likely((t < one.path.window.pause) & (later < other.path.window.pause)):
         return _try_alone(one, t) & _try_alone(other, later)
     one.path.t, other.path.t = t, later
-    first, x = _draw_bundle(one, levels), generate(one.path.stream)
-    second, y = _draw_bundle(other, levels), generate(other.path.stream)
+    first, x = _next_bundle(one, levels), one.path.window.position
+    second, y = _next_bundle(other, levels), other.path.window.position
     row, next_row = _row_at(one.path.box, first, x), _row_at(other.path.box, second, y)
+    _draw_ahead(one)
+    _draw_ahead(other)
     return _take(one, levels, first, row, x) & _take(other, levels, second, next_row, y)
 
 
@@ -225,6 +238,7 @@ def begin_thinning(sim: Sim) -> None:
     box.wasted = box.misses = 0
     for slot in range(1 + segment.size):
         box.radii[slot], box.low[slot], box.high[slot] = 0.0, -INF, INF
+    _draw_ahead(sim)
     _next_window(sim, EVERYTHING)
 
 
@@ -232,10 +246,10 @@ def begin_thinning(sim: Sim) -> None:
 def thin(sim: Sim) -> None:
     """Thin until the path ends or, if `may_stop_thinning`, until thinning does not pay."""
     if sim.tables.bounding.levels == 1:  # common enough to deserve a loop compiled for it
-        while _try_candidate(sim, 1, _draw_time(sim)):
+        while _try_candidate(sim, 1, _next_time(sim.path)):
             pass
     else:
-        while _try_alone(sim, _draw_time(sim)):
+        while _try_alone(sim, _next_time(sim.path)):
             pass
 
 

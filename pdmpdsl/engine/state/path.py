@@ -115,6 +115,9 @@ class Window(Struct):
     leaves: float  # when the segment may leave the box
     crossing: float  # when a switch changes, or infinity
     is_slow: int  # whether every jump must take the slow path
+    wait: float  # the random numbers of the next candidate: an exponential and two uniforms
+    share: float
+    position: float
 
 
 class Firings(Struct):
