@@ -140,7 +140,7 @@ def test_the_rate_equations_give_the_mean():
 
 @pytest.mark.parametrize("moments_only", [False, True])
 def test_the_lowest_failing_path_is_reported_with_those_before_it(moments_only):
-    options = {"seed": 2, "moments_only": moments_only}
+    options = {"seed": 2, "moments_only": moments_only, "extremes": False}
     failures = []
     for workers in (1, 4):
         with pytest.raises(SimulationError, match="spoil") as caught:
