@@ -52,12 +52,16 @@ def test_each_path_keeps_to_its_own_range():
     assert "outside its range 0 .. 0.05" in str(batch.failure)
 
 
-def test_a_final_state_is_a_start():
-    model = pdmpdsl.loads("""
+@pytest.mark.parametrize("rest", ["", "event late when t > 9"])
+def test_a_final_state_is_a_start(rest):
+    model = pdmpdsl.loads(
+        """
         var x = 0; var y = 0
         dx/dt = 1
         event e when x > 1 { let a = 3 * x; after 2 { y += a } }
-    """)
+    """
+        + rest
+    )
     first = simulator(model, 1).run(0, 2)
     assert first.finals.pending.times == pytest.approx([2, 2])
     second = simulator(model, 4, start=first.finals).run(0, 2)

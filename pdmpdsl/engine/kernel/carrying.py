@@ -112,4 +112,4 @@ def take_firings(sim: Sim) -> None:
         flags = carried(sim, event)
         if is_finite(flags):
             firings.armed[event] = int(flags) & _ARMED
-            firings.was_true[event] = firings.early[event] = flags >= _TRUE
+            firings.was_true[event] = firings.carried[event] = flags >= _TRUE

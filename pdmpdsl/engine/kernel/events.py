@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pdmpdsl.engine.kernel.actions import act, run_due
-from pdmpdsl.engine.kernel.compiling import compiled
+from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.numerics import fail
 from pdmpdsl.engine.kernel.primitives import evaluate, larger, smaller
 from pdmpdsl.engine.kernel.recording import append
@@ -32,7 +32,8 @@ def arm_events(sim: Sim) -> bool:
         firings.was_true[event] = sim.scratch.conditions[event] != 0 and not events.is_timed[event]
         holds |= firings.was_true[event] != 0 and events.actions[event] >= 0
         firings.armed[event] = firings.went_through[event] = 1
-        firings.due[event] = firings.early[event] = firings.crowded[event] = 0
+        firings.due[event] = firings.early[event] = firings.carried[event] = 0
+        firings.crowded[event] = 0
         firings.last_times[event] = firings.last_gaps[event] = firings.longest_gaps[event] = 0.0
         firings.shrinkage[event], firings.fired[event] = 1.0, -1.0
     firings.crossings, firings.checked_time = 0, 0.0
@@ -48,7 +49,11 @@ def mark_due(sim: Sim) -> None:
         is_true = conditions[event] != 0
         if conditions[events.count + event] != 0:
             firings.armed[event] = 1
-        if is_true and firings.armed[event] and not firings.was_true[event]:
+        if (
+            is_true
+            and firings.armed[event]
+            and not (firings.was_true[event] | firings.early[event])
+        ):
             firings.due[event] = 1
         firings.was_true[event] = is_true
 
@@ -68,13 +73,24 @@ def _foresee_edges(sim: Sim, at_edge: bool) -> None:
     evaluate(events.code, memory, conditions, 0)
     for event in range(events.count):
         is_armed = firings.armed[event] != 0 or conditions[events.count + event] != 0
+        is_known = firings.was_true[event] | firings.early[event] | firings.carried[event]
         if conditions[event] == 0:
             firings.early[event] = 0
-        elif is_armed and not (firings.was_true[event] or firings.early[event]):
+        elif is_armed and not is_known:
             firings.due[event] = firings.early[event] = 1
     if at_edge:
         set_timed(sim, False)
     set_switches(memory, stateful, False)
+
+
+@inlined
+def _needs_foresight(sim: Sim, at_edge: bool) -> bool:
+    """Tell whether the order of events may hang on it, or a body may have undone what it saw."""
+    events, stateful, early = sim.tables.events, sim.scratch.stateful, 0
+    for event in range(events.count):
+        early |= sim.path.firings.early[event]
+    has_edges = at_edge or (stateful.ties != 0 and stateful.has_clocks != 0)
+    return early != 0 or (has_edges and events.count > 1)
 
 
 @compiled
@@ -94,11 +110,10 @@ def settle(sim: Sim, looks_ahead: bool, at_edge: bool) -> bool:
     instant are recorded but change nothing.
     """
     path, firings, events = sim.path, sim.path.firings, sim.tables.events
-    stateful, changed, is_fresh, event = sim.scratch.stateful, False, True, 0
+    changed, is_fresh, event = False, True, 0
     for _ in range(_LONGEST_CASCADE + 2 * events.count):
         if is_fresh:
-            has_edges = at_edge or (stateful.ties != 0 and stateful.has_clocks != 0)
-            if has_edges and events.count > 1 and not looks_ahead:
+            if not looks_ahead and _needs_foresight(sim, at_edge):
                 _foresee_edges(sim, at_edge)
             event, is_fresh = 0, False
         while event < events.count and not firings.due[event]:

@@ -39,15 +39,16 @@ def pass_instant(sim: Sim, at_edge: bool) -> bool:
     for index in range(stateful.count):
         stateful.passing[index] = 0
     changed |= settle(sim, False, at_edge)
+    has_ties = at_edge or stateful.ties != 0
+    for event in range(events.count):
+        firings.was_true[event] |= has_ties and firings.early[event] | firings.carried[event] != 0
+        firings.early[event] = firings.carried[event] = 0
     if at_edge:
         set_timed(sim, True)
-    if at_edge or stateful.ties:
+    if has_ties:
         set_switches(sim.path.memory, stateful, False)
         if stateful.ties:
             look_ahead(sim)
-        for event in range(events.count):
-            firings.was_true[event] |= firings.early[event]
-            firings.early[event] = 0
         mark_due(sim)
         settle(sim, True, at_edge)
         changed = True
@@ -144,6 +145,4 @@ def pass_start(sim: Sim) -> None:
         take_firings(sim)
     if sim.path.status != codes.STOPPED:
         pass_instant(sim, sim.scratch.timed.count > 0)
-    for event in range(sim.tables.events.count):
-        sim.path.firings.early[event] = 0
     find_next_edge(sim, True)

@@ -127,6 +127,7 @@ class Firings(Struct):
     armed: Ints
     due: Ints
     early: Ints  # due at this instant since its condition holds just after it
+    carried: Ints  # at the start: an earlier run has seen it hold just after its end
     fired: Floats  # when it last did
     last_times: Floats  # the same, counting only firings that the flow caused
     last_gaps: Floats
