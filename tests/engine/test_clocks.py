@@ -92,3 +92,12 @@ def test_timers_fire_as_in_exact_arithmetic(events, tick):
     result = run(written(events, tick), UNTIL * tick)
     for at, times in enumerate(expected):
         assert result.events[f"e{at}"][0] / tick == pytest.approx(times)
+
+
+@pytest.mark.parametrize("rest", ["", "event late when t > 9"])
+@pytest.mark.parametrize("condition", ["x == 2", "x > 2", "x >= 2", "x <= 2", "mod(x, 3) <= 2"])
+def test_a_run_that_is_continued_from_a_threshold_has_the_events_of_a_long_one(condition, rest):
+    text = f"var x = 0; dx/dt = 1\nevent e when {condition}\n{rest}"
+    first = run(text, 2)
+    joined = [*first.events["e"][0], *2 + run(text, 2.5, initial=first).events["e"][0]]
+    assert joined == pytest.approx(run(text, 4.5).events["e"][0].tolist())

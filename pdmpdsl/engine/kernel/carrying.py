@@ -6,7 +6,8 @@ from pdmpdsl.engine.kernel.actions import note_excursions
 from pdmpdsl.engine.kernel.compiling import compiled
 from pdmpdsl.engine.kernel.numerics import NAN, fail, is_finite
 from pdmpdsl.engine.kernel.pending import add_next_row
-from pdmpdsl.engine.kernel.primitives import call_back, shifted
+from pdmpdsl.engine.kernel.primitives import call_back, evaluate, shifted
+from pdmpdsl.engine.kernel.switching import look_ahead, set_switches
 from pdmpdsl.engine.state import Sim
 from pdmpdsl.engine.state.path import Path, Table
 from pdmpdsl.engine.state.structs import Floats
@@ -105,11 +106,17 @@ def carried(sim: Sim, event: int) -> float:
 
 @compiled
 def take_firings(sim: Sim) -> None:
-    """Leave the events as the earlier run did, which has seen to what comes just after its end."""
-    firings = sim.path.firings
+    """Leave the events as the earlier run did, which has seen to its end and what comes just after.
+    So a condition that holds only at this instant, as an equality does, has had its turn."""
+    firings, memory, after = sim.path.firings, sim.path.memory, sim.scratch.conditions
     note_excursions(sim)
+    if sim.scratch.stateful.ties:
+        look_ahead(sim)
+    evaluate(sim.tables.events.code, memory, after, 0)
+    set_switches(memory, sim.scratch.stateful, False)
     for event in range(sim.tables.events.count):
         flags = carried(sim, event)
         if is_finite(flags):
-            firings.armed[event] = int(flags) & _ARMED
-            firings.was_true[event] = firings.carried[event] = flags >= _TRUE
+            firings.armed[event], firings.carried[event] = int(flags) & _ARMED, flags >= _TRUE
+            is_passing = firings.was_true[event] != 0 and after[event] == 0
+            firings.was_true[event] = is_passing or flags >= _TRUE
