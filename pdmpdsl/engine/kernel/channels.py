@@ -6,9 +6,11 @@ from pdmpdsl.engine.kernel.compiling import compiled, inlined
 from pdmpdsl.engine.kernel.leaping import leap
 from pdmpdsl.engine.kernel.numerics import fail, goes_on
 from pdmpdsl.engine.kernel.primitives import (
+    larger,
     larger_lanes,
     likely,
     load,
+    multiply_add,
     round_down,
     shifted,
     smaller,
@@ -24,6 +26,7 @@ from pdmpdsl.lowering import codes
 from pdmpdsl.lowering.codes import LANES
 
 _MOVES_PER_CHECK = 2**16
+_TINY = 1e-300
 
 
 @compiled
@@ -60,11 +63,11 @@ def _move_singly(sim: Sim, first: int, count: int, start: float, end: float, sam
     leaving, is_watched = shifted(room.leaving, room.lane), sample < turns.noted
     for origin in range(count):
         each, waiting = leaving[LANES * origin] * span, counts[LANES * origin]
+        spacing = 1 / larger(each, _TINY)  # each jump would otherwise wait for a division
         while wait < waiting * each:
-            place = wait / each
-            skipped = smaller(round_down(place), waiting - 1)
-            waiting -= skipped + 1
-            state, left = origin, (skipped + 1 - place) * span
+            passed = smaller(round_down(multiply_add(wait, spacing, 1.0)), waiting)
+            waiting -= passed
+            state, left = origin, passed - wait * spacing  # the part of the span after the jump
             while True:
                 arrow, total = schemes.first_arrows[first + state], 0.0
                 position = generate(stream) * leaving[LANES * state]
@@ -76,15 +79,15 @@ def _move_singly(sim: Sim, first: int, count: int, start: float, end: float, sam
                 memory[schemes.slots[first + state]] += 1
                 turns.moves += 1
                 if is_watched:
-                    _note_jump(sim, sample, end - left, source, schemes.slots[first + state])
+                    _note_jump(sim, sample, end - left * span, source, schemes.slots[first + state])
                 is_due = not likely(turns.moves % _MOVES_PER_CHECK != 0)
                 if is_due and not _may_go_on(sim, source + room.member):
                     return
-                wait = exponential(stream, sim.tables.randomness)
-                if likely(wait >= leaving[LANES * state] * left):
+                hazard = leaving[LANES * state] * span
+                wait = multiply_add(-hazard, left, exponential(stream, sim.tables.randomness))
+                if likely(wait >= 0):
                     break
-                left -= wait / leaving[LANES * state]
-            wait -= leaving[LANES * state] * left
+                left = -wait / hazard
         wait -= waiting * each
     turns.wait = wait
 
