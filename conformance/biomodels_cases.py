@@ -18,7 +18,7 @@ from pdmpdsl.model.build import build_model
 REPOSITORY = "sys-bio/BiomodelsStore"
 TOLERANCE = 1e-3  # of the largest size of each variable
 _FLOOR = 1e-9  # of the largest size of any variable
-_UNTIL = 101.37  # so that no output falls on a round time, where events are
+_UNTIL = 100 + 2**0.5  # so that no output falls on a round time, or a tick, where events are
 _POINTS = 51
 _WIDTH = 0.05
 
