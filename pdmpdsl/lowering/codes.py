@@ -6,6 +6,7 @@ FAN_BITS = FAN.bit_length() - 1
 ORDER = 6  # of the Taylor enclosures
 DEGREE = 4  # of the dense output
 USUAL_FLOOR = 0.01  # the fraction of its peak below which a variable's error is absolute
+LOOSEST = 1e-4  # of its peak, whatever `atol` is given: one above its size would control nothing
 LEAST_SIZE = 1e-60  # that is assumed of a variable that starts at zero
 DEEP_FLOOR, DEEPEST_FLOOR = 1e-100, 1e-280  # of the usual one, at depths 1 and 2
 STIFF_EVIDENCE = 20  # steps, before the stepper is changed

@@ -60,3 +60,17 @@ def test_a_stiff_flow_follows_a_tiny_variable_to_which_another_is_sensitive(meth
     result = pdmpdsl.simulate(model, 40, times=[40], method=method)
     expected = 1e12 * (math.exp(-28) - math.exp(-40)) / (1 - 1e-6)
     assert result["y"][0, -1] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("paths", [1, 9])
+@pytest.mark.parametrize("method", ["dopri5", "radau5"])
+def test_an_atol_above_every_variable_still_controls_the_error(method, paths):
+    text = """
+        var x = 1e-20; var y = 0; count n = 0
+        dx/dt = -y + 1e-40 * n; dy/dt = x
+        jump birth @ 0.05 { n += 1 }
+    """
+    result = pdmpdsl.simulate(
+        pdmpdsl.loads(text), 30, method=method, atol=1e-12, paths=paths, seed=1
+    )
+    assert np.abs(1e20 * result["x"] - np.cos(result.t)).max() < 5e-3

@@ -35,14 +35,15 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
             control.periods[index] = larger(
                 least, control.periods[index] if control.periods[index] > 0 else INF
             )
-    lost, is_relative, rtol, atol = 0, solver.atol < 0, solver.rtol, solver.atol + 1e-300
+    lost, is_relative, rtol, atol = 0, solver.atol < 0, solver.rtol, solver.atol
     for index in range(size):
         value, depth = abs(path.memory[1 + index]), control.depths[index]
         floor = codes.USUAL_FLOOR * smaller(control.peaks[index], 1.0)
         if depth and value > 0 and not is_shallow:
             deepest = floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR)
             floor = smaller(floor, larger(codes.USUAL_FLOOR * value, larger(deepest, 1e-290)))
-        control.absolute[index] = rtol * floor if is_relative else atol
+        given = smaller(atol, codes.LOOSEST * control.peaks[index]) + 1e-300
+        control.absolute[index] = rtol * floor if is_relative else given
         is_lost = (value > 0) & (value < _LOST * floor) & is_relative & (not is_shallow)
         control.is_lost[index] = is_lost
         lost += is_lost

@@ -40,7 +40,8 @@ def scale_of(block: Block, index: int) -> Scale:
     usual = codes.USUAL_FLOOR * lanes.smaller(peak, 1)
     floor = lanes.smaller(usual, lanes.larger(codes.USUAL_FLOOR * size, usual * deepest, 1e-290))
     floor = lanes.where(size > 0, floor, usual)
-    absolute = lanes.where(atol < 0, rtol * floor, atol + 1e-300)
+    given = lanes.smaller(atol, codes.LOOSEST * peak) + 1e-300
+    absolute = lanes.where(atol < 0, rtol * floor, given)
     block[block.row(index, rows.ABSOLUTE)] = absolute
     return Scale(
         absolute,
