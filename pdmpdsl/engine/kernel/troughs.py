@@ -26,7 +26,8 @@ _SINGLE_ATTEMPTS = 3  # after so many runs of one path, every variable is follow
 
 @vectorised
 def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
-    """Set them for a step from the state in memory; with `is_shallow`, as if none had a depth."""
+    """Set them for a step from the state in memory. With `is_shallow` no variable has a depth,
+    and a given `atol` counts in full."""
     control, solver, size = path.control, tables.solver, path.segment.size
     if tables.equations.period_code:
         evaluate(tables.equations.period_code, path.memory, control.periods, 0)
@@ -42,7 +43,7 @@ def set_tolerances(path: Path, tables: Tables, is_shallow: bool) -> None:
         if depth and value > 0 and not is_shallow:
             deepest = floor * (codes.DEEP_FLOOR if depth == 1 else codes.DEEPEST_FLOOR)
             floor = smaller(floor, larger(codes.USUAL_FLOOR * value, larger(deepest, 1e-290)))
-        given = smaller(atol, codes.LOOSEST * control.peaks[index]) + 1e-300
+        given = smaller(atol, INF if is_shallow else codes.LOOSEST * control.peaks[index]) + 1e-300
         control.absolute[index] = rtol * floor if is_relative else given
         is_lost = (value > 0) & (value < _LOST * floor) & is_relative & (not is_shallow)
         control.is_lost[index] = is_lost
