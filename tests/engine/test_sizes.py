@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from engine_support import run
 from scipy.special import gammainc
 
 import pdmpdsl
@@ -70,14 +71,12 @@ def test_an_atol_above_every_variable_still_controls_the_error(method, paths):
         dx/dt = -y + 1e-40 * n; dy/dt = x
         jump birth @ 0.05 { n += 1 }
     """
-    result = pdmpdsl.simulate(
-        pdmpdsl.loads(text), 30, method=method, atol=1e-12, paths=paths, seed=1
-    )
+    result = run(text, 30, method, atol=1e-12, paths=paths)
     assert np.abs(1e20 * result["x"] - np.cos(result.t)).max() < 5e-3
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_given_atol_lets_a_tiny_variable_be_switched_on(method):
     text = "var x = 1e-65; dx/dt = if t > 1 then sqrt(t - 1) else 0"
-    result = pdmpdsl.simulate(pdmpdsl.loads(text), 2, method=method, atol=1e-10)
+    result = run(text, 2, method, atol=1e-10)
     assert result["x"][0, -1] == pytest.approx(2 / 3, rel=1e-5)
